@@ -1,0 +1,1 @@
+"""Experiments, intervals, exact solvers, studies and plots."""

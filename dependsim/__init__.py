@@ -1,0 +1,1 @@
+"""Discrete-event Monte Carlo simulation of hardware and software dependability."""

@@ -1,0 +1,1 @@
+"""The model language, the random streams and the two engines."""

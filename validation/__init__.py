@@ -1,0 +1,1 @@
+"""Estimates judged against exact values."""
