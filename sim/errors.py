@@ -1,7 +1,8 @@
 """The errors a user can cause. The command line shows each as one message, with exit status 2."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class DependsimError(ValueError):
@@ -14,6 +15,16 @@ class ModelError(DependsimError):
 
 class NoAnswerError(DependsimError):
     """The question is well put, but this method has no number for it."""
+
+
+@contextmanager
+def naming(place: str) -> Iterator[None]:
+    """Put the place, such as an event's name, before the message of any error raised within."""
+    try:
+        yield
+    except DependsimError as error:
+        error.args = (f"{place}: {error}",)
+        raise
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> ModelError:

@@ -1,0 +1,1 @@
+"""Distributions of delays. Users build them with the functions in `families`."""

@@ -1,0 +1,130 @@
+"""Laws made from others: mixtures, and frozen `scipy.stats` distributions."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dependsim.sim.distributions.base import Array, Distribution, Phases, Recipe
+from dependsim.sim.distributions.discrete import Lattice
+from dependsim.sim.distributions.tables import hazard_table
+from dependsim.sim.errors import ModelError
+
+
+@dataclass(eq=False, repr=False)
+class Mixture(Distribution):
+    weights: tuple[float, ...]
+    parts: tuple[Distribution, ...]
+
+    def _blend(self, values: list[Any]) -> Any:
+        return sum(weight * value for weight, value in zip(self.weights, values, strict=True))
+
+    @property
+    def mean(self) -> float:
+        return float(self._blend([part.mean for part in self.parts]))
+
+    @property
+    def is_never(self) -> bool:
+        return all(part.is_never for part in self.parts)
+
+    def _survival(self, t: Array) -> Any:
+        return self._blend([part.survival(t) for part in self.parts])
+
+    def _cdf(self, t: Array) -> Any:
+        return self._blend([part.cdf(t) for part in self.parts])
+
+    def _density(self, t: Array) -> Any:
+        return self._blend([part.density(t) for part in self.parts])
+
+    def atoms(self) -> tuple[Array, Array]:
+        values, masses = zip(*(part.atoms() for part in self.parts), strict=True)
+        merged, places = np.unique(np.concatenate(values), return_inverse=True)
+        weighted = [weight * mass for weight, mass in zip(self.weights, masses, strict=True)]
+        return merged, np.bincount(places, np.concatenate(weighted)).astype(float)
+
+    def phases(self) -> Phases | None:
+        forms = [form for part in self.parts if (form := part.phases()) is not None]
+        if len(forms) < len(self.parts):
+            return None
+        initial = np.concatenate([w * f.initial for w, f in zip(self.weights, forms, strict=True)])
+        generator, start = np.zeros((len(initial), len(initial))), 0
+        for form in forms:
+            end = start + len(form.initial)
+            generator[start:end, start:end] = form.generator
+            start = end
+        return Phases(initial, generator)
+
+    def recipe(self) -> Recipe:
+        thresholds = [*np.cumsum(self.weights)[:-1], math.inf]
+        parts = tuple(part.recipe() for part in self.parts)
+        return Recipe("mixture", [len(parts), *thresholds], parts)
+
+
+class SciPyLaw(Distribution):
+    """A frozen `scipy.stats` distribution, drawn by inverting a table of its cumulative hazard."""
+
+    def __init__(self, frozen: Any) -> None:
+        self.frozen = frozen
+        law = getattr(frozen, "dist", frozen)
+        arguments = [repr(np.asarray(value).tolist()) for value in getattr(frozen, "args", ())]
+        for name, value in getattr(frozen, "kwds", {}).items():
+            arguments.append(f"{name}={np.asarray(value).tolist()!r}")
+        self.family = f"scipy.stats.{law.name}({', '.join(arguments)})"
+        if np.ndim(frozen.support()[0]) or np.isnan(frozen.support()[0]):
+            raise ModelError(f"{self} has arguments that do not define one distribution")
+        self.first = float(frozen.support()[0])
+        if self.first < 0:
+            raise ModelError(f"{self} can be negative, and a delay cannot; truncate it at 0")
+        if not type(law).__module__.endswith("_distns") or law.name == "Distribution":
+            # Histograms and users' own classes share a name, so tell them apart by their values.
+            values = np.asarray(frozen.ppf(np.linspace(0.001, 0.999, 101)), dtype=float)
+            self.family += f" [{hashlib.sha256(values.tobytes()).hexdigest()[:8]}]"
+
+    @cached_property
+    def mean(self) -> float:
+        mean = float(self.frozen.mean())
+        return math.inf if math.isnan(mean) else mean
+
+    def _survival(self, t: Array) -> Any:
+        return self.frozen.sf(t)
+
+    def _cdf(self, t: Array) -> Any:
+        return self.frozen.cdf(t)
+
+    @cached_property
+    def _table(self) -> Array:
+        return hazard_table(self)
+
+    def recipe(self) -> Recipe:
+        return Recipe("tabulated", self._table)
+
+
+class SciPyContinuous(SciPyLaw):
+    def _density(self, t: Array) -> Any:
+        return self.frozen.pdf(t)
+
+    def _inverse_hazard(self, hazard: Array) -> Any:
+        early, times = hazard < math.log(2), np.empty_like(hazard)
+        times[early] = self.frozen.ppf(-np.expm1(-hazard[early]))
+        times[~early] = self.frozen.isf(np.exp(-hazard[~early]))
+        return times
+
+
+class SciPyDiscrete(SciPyLaw, Lattice):
+    def atoms(self) -> tuple[Array, Array]:
+        law = getattr(self.frozen, "dist", self.frozen)
+        if hasattr(law, "xk"):  # made from listed values, which need not be whole
+            return law.xk - law.xk[0] + self.first, np.asarray(law.pk, dtype=float)
+        return super().atoms()
+
+
+def from_scipy(frozen: Any) -> Distribution | None:
+    """Wrap a `scipy.stats` distribution; None if the object is something else."""
+    if not all(hasattr(frozen, name) for name in ("sf", "isf", "ppf", "support")):
+        return None
+    if getattr(frozen, "numargs", 0):
+        raise ModelError(f"scipy.stats.{frozen.name} needs its arguments: {frozen.shapes}")
+    return SciPyDiscrete(frozen) if hasattr(frozen, "pmf") else SciPyContinuous(frozen)
