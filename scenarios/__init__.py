@@ -1,1 +1,16 @@
-"""The published systems."""
+"""The published systems. Each module has `model()`, which builds a fresh one, and its formulas."""
+
+from importlib import import_module
+
+from dependsim.sim.errors import unknown
+from dependsim.sim.model import Model
+
+NAMES = ("availability",)
+
+
+def scenario(name: str) -> Model:
+    """A fresh model of the published system of this name."""
+    if name not in NAMES:
+        raise unknown("scenario", name, NAMES)
+    model: Model = import_module(f"{__name__}.{name}").model()
+    return model

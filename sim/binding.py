@@ -111,10 +111,24 @@ def check_age(age: float) -> None:
 
 def check_probabilities(chances: Sequence[float], *, complete: bool = True) -> None:
     for chance in chances:
-        if not -PROBABILITY_SLACK <= chance <= 1 + PROBABILITY_SLACK:
-            raise ModelError(f"a branch has probability {chance:g}, which is not between 0 and 1")
-    if complete and abs(sum(chances) - 1) > PROBABILITY_SLACK:
-        raise ModelError(f"the probabilities of its branches sum to {sum(chances):.10g}, not 1")
+        check_probability(chance)
+    if complete:
+        check_total_probability(sum(chances))
+
+
+def check_probability(chance: float) -> None:
+    if not -PROBABILITY_SLACK <= chance <= 1 + PROBABILITY_SLACK:
+        raise ModelError(f"a branch has probability {chance:g}, which is not between 0 and 1")
+
+
+def check_total_probability(total: float) -> None:
+    if abs(total - 1) > PROBABILITY_SLACK:
+        raise ModelError(f"the probabilities of its branches sum to {total:.10g}, not 1")
+
+
+def check_assigned(value: float) -> None:
+    if not math.isfinite(value):
+        raise ModelError(f"it gives a variable the value {value}, which is not a finite number")
 
 
 def _finite(node: Node, role: str) -> float:

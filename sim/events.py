@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from dependsim.sim.distributions.base import Distribution
-from dependsim.sim.trees import Node
+from dependsim.sim.trees import Node, uses
 
 MEMORIES = ("restart", "resume", "repeat")
 PROBABILITY_SLACK = 1e-9  # how far from 1 the probabilities of an event's branches may sum
@@ -42,6 +42,11 @@ class Event:
     @property
     def writes(self) -> set[str]:
         return {name for branch in self.branches for name, _ in branch.assignments}
+
+    @property
+    def reads_drawn(self) -> bool:
+        nodes = (n for b in self.branches for n in (b.probability, *dict(b.assignments).values()))
+        return any(uses(node, "drawn") for node in nodes)
 
     @property
     def is_memoryless(self) -> bool:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -25,7 +25,7 @@ class Regeneration:
 
     That is, after a firing each of `variables` has its initial value, and none of `clocks` holds
     a draw from before that firing. `run` cycles in a row share their streams, since starting
-    streams costs more than a short cycle does.
+    streams costs more than a short cycle does; it is a power of two.
     """
 
     variables: tuple[str, ...]
@@ -64,6 +64,11 @@ class Observation:
     def width(self) -> int:
         return sum(map(len, self.columns.values()))
 
+    @property
+    def run(self) -> int:
+        """How many replications in a row share their streams."""
+        return self.regeneration.run if self.regeneration else 1
+
     def is_timed(self, probe: Measure) -> bool:
         return probe.span == "timed" and self.regeneration is None
 
@@ -75,10 +80,39 @@ class Batch(NamedTuple):
     events: NDArray[np.int64]
 
 
+class Stopped(Exception):
+    """An engine gave up because it was asked to."""
+
+
+class Stop:
+    """Lets one thread ask the engines running in others to give up."""
+
+    def __init__(self) -> None:
+        self.is_set = False
+        self._listeners: list[Callable[[], None]] = []
+
+    def set(self) -> None:
+        self.is_set = True
+        for listener in self._listeners.copy():
+            listener()
+
+    def check(self) -> None:
+        if self.is_set:
+            raise Stopped
+
+    @contextmanager
+    def calling(self, listener: Callable[[], None]) -> Iterator[None]:
+        self._listeners.append(listener)
+        try:
+            yield
+        finally:
+            self._listeners.remove(listener)
+
+
 class Engine(Protocol):
     """Runs replications. Each depends on the seed and its own number, and on nothing else."""
 
-    def run(self, seed: int, first: int, count: int, stop: threading.Event | None = None) -> Batch:
+    def run(self, seed: int, first: int, count: int, stop: Stop | None = None) -> Batch:
         """`count` replications from `first` on. Raises `Stopped` soon after `stop` is set."""
 
 

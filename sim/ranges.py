@@ -6,6 +6,7 @@ They are safe, and not always tight. Intervals use them to stay honest when few 
 from __future__ import annotations
 
 import math
+import operator
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import reduce
@@ -170,3 +171,25 @@ def measure_range(measure: Measure, variables: Mapping[str, Range], time: float 
     if kind == "accumulated":
         return values.times(POSITIVE if time is None else Range(time, time))
     return values if kind in ("at_time", "at_first") else values._replace(whole=False)
+
+
+def ratio_range(top: Measure, bottom: Measure, variables: Mapping[str, Range]) -> Range:
+    """The range of the ratio of two means."""
+    if any(measure_range(side, variables, None).low < 0 for side in (top, bottom)):
+        return Range()
+    sources = {part.sources for side in (top, bottom) for part in side.walk() if part.sources}
+    above, below = _job_weights(top), _job_weights(bottom)
+    is_share = len(sources) == 1 and above and below and all(map(operator.le, above, below))
+    return Range(0, 1) if is_share else POSITIVE
+
+
+def _job_weights(measure: Measure) -> list[float]:
+    """What a count of jobs adds for one completed, destroyed, refused or never ended."""
+    fates, weights = ("completed", "destroyed", "refused", "arrived"), [0.0] * 4
+    counts = [(w, m.operands[0] if m.kind == "rate" else m) for w, m in measure.terms()]
+    if any(m.kind not in fates for _, m in counts):
+        return []
+    for weight, count in counts:
+        for place, fate in enumerate(fates):
+            weights[place] += weight * (count.kind in (fate, "arrived"))
+    return weights

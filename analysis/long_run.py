@@ -1,0 +1,152 @@
+"""Planning long-run measures: by regeneration cycles where the model has them, else by batches.
+
+The choice rests on the model's structure and on pilot runs with a seed of their own, so it is the
+same for every seed and is independent of the sample that gives the estimate.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from dependsim.analysis.experiment import Experiment, Form, Forms, Quantity
+from dependsim.analysis.warm_up import PILOT_SEED, WarmUp, total_of
+from dependsim.sim import trees
+from dependsim.sim.measures import Measure, accumulated
+from dependsim.sim.observation import Observation, Regeneration
+from dependsim.sim.ranges import measure_range, ratio_range, variable_ranges
+from dependsim.sim.structure import Irreversibility, is_deterministic, relevant_part
+from dependsim.sim.system import System
+from dependsim.sim.watchdog import UnfinishedError
+
+_PILOT_CYCLES, _PILOT_EVENTS = 128, 20_000
+_BATCH_LENGTH = 4  # in warm-up periods
+_LENGTH = accumulated(1)
+
+
+def plan_long_run(
+    system: System, names: Sequence[str], engine: str, max_events: int | None
+) -> tuple[list[Experiment], dict[str, str]]:
+    """The experiments, and the reason for each measure that has no long-run value."""
+    refusals: dict[str, str] = {}
+    groups: dict[bool, list[str]] = {}
+    for name in names:
+        part = relevant_part(system, [system.measures[name]])
+        if reason := _why_no_steady_state(part, name):
+            refusals[name] = reason
+        else:
+            groups.setdefault(_may_regenerate(part), []).append(name)
+    experiments, batched = [], groups.get(False, [])
+    if cyclic := groups.get(True):
+        if experiment := _cycles(system, cyclic, engine, max_events):
+            experiments.append(experiment)
+        else:
+            batched += cyclic
+    if batched:
+        warm_up = WarmUp(system, batched)
+        refusals |= warm_up.refusals
+        if settled := [name for name in batched if name not in refusals]:
+            experiments.append(_batches(system, settled, engine, max_events, warm_up.period))
+    return experiments, refusals
+
+
+def _why_no_steady_state(part: System, name: str) -> str | None:
+    if change := Irreversibility(part).endless_change([part.measures[name]]):
+        return (
+            f"the model has no steady state, since {change[0]!r} moves one way without end and "
+            f"keeps changing {change[1]}. Ask for a measure at given times instead"
+        )
+    for event in part.events:
+        if event.after.mean == math.inf:
+            return f"event {event.name!r} has a delay of infinite mean, {event.after}"
+    return None
+
+
+def _may_regenerate(part: System) -> bool:
+    nodes = [n for e in part.events for b in e.branches for n in (b[0], *dict(b[1]).values())]
+    reads_the_time = any(trees.uses(node, "now") for node in nodes)
+    return not (part.processes or part.jobs or reads_the_time or Irreversibility(part).departures)
+
+
+def _cycles(
+    system: System, names: Sequence[str], engine: str, max_events: int | None
+) -> Experiment | None:
+    """The regenerative experiment, if pilot cycles all come to an end."""
+    part = relevant_part(system, [system.measures[name] for name in names])
+    # An event that reads its own draw remembers it, even if the delay is exponential.
+    ageing = tuple(e.name for e in part.events if not e.is_memoryless or e.reads_drawn)
+    observation = Observation(
+        tuple(dict.fromkeys((*_probes(system, names), _LENGTH))),
+        regeneration=Regeneration(tuple(part.variables), ageing),
+        max_events=_PILOT_EVENTS,
+    )
+    forms = Forms()
+
+    def form(mean: Measure | None) -> Form:
+        terms = [(1.0, _LENGTH)] if mean is None else [(w, total_of(m)) for w, m in mean.terms()]
+        return tuple((weight, observation.columns[probe][0]) for weight, probe in terms)
+
+    quantities = _quantities(system, names, forms, form, per_length=True)
+    pilot = Experiment(system, observation, "auto", "regenerative", forms.all(), quantities)
+    try:
+        pilot.sample(PILOT_SEED, 0, _PILOT_CYCLES)
+    except UnfinishedError:
+        return None
+    observation = replace(observation, max_events=max_events)
+    return Experiment(system, observation, engine, "regenerative", forms.all(), quantities)
+
+
+def _batches(
+    system: System, names: Sequence[str], engine: str, max_events: int | None, warm_up: float
+) -> Experiment:
+    """Independent batches. Each starts at a random time, so that a periodic model is fair."""
+    length = _BATCH_LENGTH * warm_up
+    observation = Observation(
+        _probes(system, names), (warm_up, warm_up + length), jitter=warm_up, max_events=max_events
+    )
+
+    def form(mean: Measure | None) -> Form:
+        assert mean is not None
+        ends = [(weight, observation.columns[total_of(m)]) for weight, m in mean.terms()]
+        return tuple((sign * w / length, at[sign > 0]) for w, at in ends for sign in (1, -1))
+
+    forms = Forms()
+    quantities = _quantities(system, names, forms, form, per_length=False)
+    note = (
+        f"long-run measures come from independent batches of length {length:.6g}, each after a "
+        f"warm-up of {warm_up:.6g} to {2 * warm_up:.6g}"
+    )
+    return Experiment(system, observation, engine, "batch means", forms.all(), quantities, (note,))
+
+
+def _probes(system: System, names: Sequence[str]) -> tuple[Measure, ...]:
+    parts = (part for name in names for part in system.measures[name].walk())
+    totals = (total_of(part) for part in parts if part.kind in ("long_run", "rate"))
+    return tuple(dict.fromkeys(totals))
+
+
+def _quantities(
+    system: System,
+    names: Sequence[str],
+    forms: Forms,
+    form: Callable[[Measure | None], Form],
+    *,
+    per_length: bool,
+) -> tuple[Quantity, ...]:
+    """`form(None)` is a cycle's length, by which a mean is divided if it is `per_length`."""
+    ranges, quantities = variable_ranges(system), []
+    certain = per_length and is_deterministic(system)
+    for name in names:
+        measure = system.measures[name]
+        if measure.kind == "ratio":
+            top, bottom = measure.operands
+            bounds = ratio_range(top, bottom, ranges)
+        else:
+            top, bounds = measure, measure_range(measure, ranges, None)
+        column, below = forms.column(form(top)), None
+        if measure.kind == "ratio" or per_length:
+            below = forms.column(form(bottom if measure.kind == "ratio" else None))
+        statistic = "mean" if below is None else "ratio"
+        quantities.append(Quantity(name, None, statistic, column, bounds, below, certain=certain))
+    return tuple(quantities)

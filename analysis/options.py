@@ -1,0 +1,28 @@
+"""Checks on the options that many functions share."""
+
+import secrets
+from numbers import Integral, Real
+
+from dependsim.sim.errors import DependsimError
+
+
+def checked_seed(seed: int | None) -> int:
+    """The seed, or a new one that is short enough to type."""
+    return secrets.randbelow(10**9) if seed is None else checked_count("seed", seed, least=0)
+
+
+def checked_count(name: str, value: object, least: int = 1) -> int:
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if not whole or isinstance(value, bool) or value < least:  # type: ignore[operator]
+        raise DependsimError(f"{name} must be a whole number, at least {least}, not {value!r}")
+    return int(value)  # type: ignore[call-overload,no-any-return]
+
+
+def optional_count(name: str, value: object) -> int | None:
+    return None if value is None else checked_count(name, value)
+
+
+def checked_fraction(name: str, value: object, example: float) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise DependsimError(f"{name} must lie between 0 and 1, as in {example}, not {value!r}")
+    return float(value)

@@ -1,0 +1,115 @@
+"""What every kind of result can do: print, tabulate, serialise and plot."""
+
+from __future__ import annotations
+
+import html
+import io
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+
+
+class Display(NamedTuple):
+    """A table as text, ready to be read. The first `labels` columns are words, not numbers."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+    caption: str = ""
+
+
+class Presentable:
+    """A subclass gives `title`, `records`, `displays` and `details`, and `plot` if it has one."""
+
+    notes: Sequence[str]
+
+    @property
+    def title(self) -> str:
+        raise NotImplementedError
+
+    def records(self) -> list[dict[str, Any]]:
+        """The rows of `table`, at full precision."""
+        raise NotImplementedError
+
+    def displays(self) -> list[Display]:
+        raise NotImplementedError
+
+    def details(self) -> dict[str, Any]:
+        """The fields of the JSON object, besides `format` and `notes`."""
+        raise NotImplementedError
+
+    def plot(self) -> Figure | None:
+        return None
+
+    @property
+    def table(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(self.records())
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints. A number that is not finite becomes None."""
+        return {"format": FORMAT, **_strict(self.details()), "notes": list(self.notes)}
+
+    def __repr__(self) -> str:
+        blocks = [self.title, *map(render, self.displays())]
+        if self.notes:
+            blocks.append("\n".join(f"Note: {note}." for note in self.notes))
+        return "\n\n".join(blocks)
+
+    def _repr_html_(self) -> str:
+        def tagged(tag: str, texts: Sequence[str]) -> str:
+            return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+        parts = [tagged("p", [self.title])]
+        for display in self.displays():
+            body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in display.rows)
+            caption = tagged("caption", [display.caption] if display.caption else [])
+            parts.append(f"<table>{caption}<tr>{tagged('th', display.header)}</tr>{body}</table>")
+        return "".join(parts) + tagged("p", [f"Note: {note}." for note in self.notes])
+
+
+def render(display: Display) -> str:
+    """The table as plain text. It is never wrapped or cut, since a cut number would mislead."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for place, name in enumerate(display.header):
+        table.add_column(Text(name), justify="left" if place < display.labels else "right")
+    for row in display.rows:
+        table.add_row(*map(Text, row))
+    text = io.StringIO()
+    Console(file=text, width=100_000, color_system=None, force_jupyter=False).print(table)
+    lines = [line.rstrip() for line in text.getvalue().splitlines()]
+    return "\n".join([display.caption, *lines] if display.caption else lines)
+
+
+def show_to_width(value: float | None, width: float | None = None) -> str:
+    """A number with the digits that an interval this wide supports: two of the half-width."""
+    if value is None or math.isnan(value):
+        return "–"
+    if not width or not math.isfinite(width) or math.isinf(value):
+        return f"{value:.10g}"
+    last = math.floor(math.log10(width / 2)) - 1
+    if value and not 1e-4 <= abs(value) < 1e9:
+        return f"{value:.{min(max(math.floor(math.log10(abs(value))) - last, 1), 15)}e}"
+    return f"{value:.{min(max(-last, 0), 15)}f}" if value or last > -7 else "0"
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_strict, value))
+    if hasattr(value, "tolist"):
+        return _strict(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,113 @@
+"""Estimating a model's measures by simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from dependsim.analysis.batches import Batches
+from dependsim.analysis.exact import with_exact
+from dependsim.analysis.intervals import estimates
+from dependsim.analysis.options import checked_fraction, checked_seed, optional_count
+from dependsim.analysis.planning import Question, ask, plan
+from dependsim.analysis.progress import Progress
+from dependsim.analysis.result import Interrupted, Result
+from dependsim.analysis.stopping import Stopping
+from dependsim.analysis.tally import Tally
+from dependsim.sim.model import Model
+
+_ROWS = {"replications": "replications", "regenerative": "cycles", "batch means": "batches"}
+
+
+def simulate(
+    model: Model,
+    *,
+    times: Iterable[float] | float | None = None,
+    measures: Iterable[str] | str | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    replications: int | None = None,
+    precision: float | None = None,
+    seed: int | None = None,
+    confidence: float = 0.95,
+    engine: str = "auto",
+    workers: int | None = None,
+    batch_size: int | None = None,
+    max_events: int | None = None,
+    exact: bool = True,
+    progress: bool = True,
+) -> Result:
+    """Estimate measures of a model, each with a confidence interval.
+
+    - `times`, `measures`, `parameters`: what to estimate; the model's defaults fill the rest.
+    - `replications`: how many; for a long-run measure, how many cycles or batches.
+    - `precision`: go on until each half-width is at most this share of its estimate.
+      `replications` is then the budget.
+    - `seed`: one seed gives the same result for any `workers` and `batch_size`.
+    - `engine`: `numba`, `simpy`, or `auto`, which is numba unless the model has SimPy processes.
+    - `max_events`: how long a replication may go on, past the last time, to reach a target.
+    - `exact`: whether to put exact values beside the estimates, where they are cheap to find.
+
+    Ctrl-C raises `Interrupted`, a `KeyboardInterrupt` whose `result` has the estimates so far.
+    """
+    stopping = Stopping(
+        optional_count("replications", replications),
+        None if precision is None else checked_fraction("precision", precision, 0.01),
+        checked_fraction("confidence", confidence, 0.95),
+    )
+    seed, workers = checked_seed(seed), optional_count("workers", workers)
+    batch_size = optional_count("batch_size", batch_size)
+    question = ask(model, parameters, measures, times)
+    experiments, notes = plan(question, engine, optional_count("max_events", max_events))
+    tallies = [Tally(experiment) for experiment in experiments]
+    try:
+        with Progress(progress) as bar:
+            for tally in tallies:
+                with Batches(tally.experiment, seed, workers, batch_size) as batches:
+                    fill(tally, batches, stopping, bar)
+        result = _result(question, tallies, seed, stopping, notes, partial=False)
+        return (
+            replace(result, estimates=with_exact(question, result.estimates)) if exact else result
+        )
+    except KeyboardInterrupt:
+        raise Interrupted(_result(question, tallies, seed, stopping, notes, partial=True)) from None
+
+
+def fill(tally: Tally, batches: Batches, stopping: Stopping, bar: Progress) -> None:
+    """Add rows to a tally until the rule says stop."""
+    while (goal := stopping.goal(tally)) > tally.count:
+        for batch in batches.rows(tally.count, goal):
+            tally.add(batch)
+            bar.update(_ROWS[tally.experiment.scheme], tally.count, goal)
+
+
+def _result(
+    question: Question,
+    tallies: Sequence[Tally],
+    seed: int,
+    stopping: Stopping,
+    left_out: Sequence[str],
+    *,
+    partial: bool,
+) -> Result:
+    rows, notes = [], list(left_out)
+    for tally in tallies:
+        if tally.count:
+            rows += (own := estimates(tally, stopping.confidence))
+            notes += [*tally.experiment.notes, *([] if partial else stopping.notes(own))]
+    if partial:
+        notes.append("these estimates are partial: the run was interrupted")
+    rows.sort(key=lambda row: question.measures.index(row.measure))
+    return Result(
+        question.system.name,
+        question.system.parameters,
+        rows,
+        notes,
+        seed=seed,
+        engine=tallies[0].experiment.engine,
+        replications=tallies[0].count,
+        events=sum(tally.events for tally in tallies),
+        confidence=stopping.confidence,
+        partial=partial,
+        time_unit=question.time_unit,
+    )

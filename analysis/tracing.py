@@ -1,0 +1,94 @@
+"""One replication, event by event."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from dependsim.analysis.options import checked_count, checked_seed
+from dependsim.analysis.planning import usual_times
+from dependsim.analysis.presentation import Display, Presentable
+from dependsim.sim.measures import Jobs
+from dependsim.sim.model import Model
+from dependsim.sim.observation import Observation, Stopped, checked_times
+
+
+class Firing(NamedTuple):
+    time: float
+    event: str
+    changes: Mapping[str, float]
+
+
+@dataclass(frozen=True, repr=False)
+class Trace(Presentable):
+    """The `firings` of one replication up to time `until`, from the state `initial`."""
+
+    model: str
+    seed: int
+    replication: int
+    until: float
+    initial: Mapping[str, float]
+    firings: Sequence[Firing]
+    notes: Sequence[str] = ()
+
+    @property
+    def title(self) -> str:
+        which = f"replication {self.replication} of seed {self.seed}"
+        return f"{self.model}: {which}, to time {self.until:g}"
+
+    def records(self) -> list[dict[str, Any]]:
+        start = Firing(0.0, "(start)", self.initial)
+        return [
+            {"time": time, "event": event, "changes": _show(changes)}
+            for time, event, changes in (start, *self.firings)
+        ]
+
+    def details(self) -> dict[str, Any]:
+        names = ("model", "seed", "replication", "until", "initial")
+        firings = [firing._asdict() for firing in self.firings]
+        return {**{name: getattr(self, name) for name in names}, "firings": firings}
+
+    def displays(self) -> list[Display]:
+        rows = [(f"{r['time']:.10g}", r["event"], r["changes"]) for r in self.records()]
+        return [Display(("time", "event", "changes"), rows, labels=3)]
+
+
+def _show(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.10g}" for name, value in values.items())
+
+
+def trace(
+    model: Model,
+    *,
+    until: float | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    replication: int = 0,
+    limit: int = 1000,
+) -> Trace:
+    """Replay one replication of `simulate` with this seed, for at most `limit` events."""
+    from dependsim.sim.reference.engine import SimPyEngine
+
+    system, seed, limit = model.bind(parameters), checked_seed(seed), checked_count("limit", limit)
+    end = (model.times or usual_times(system) if until is None else checked_times(until))[-1]
+    replication = checked_count("replication", replication, least=0)
+    probes = tuple(Jobs(stream.name).in_system for stream in system.jobs)
+    run = next(SimPyEngine(system, Observation(probes, (end,))).replications(seed, replication))
+    state, firings, notes = dict(system.variables), list[Firing](), list[str]()
+
+    def note(name: str) -> None:
+        if run.env.now > end:
+            raise Stopped
+        if len(firings) == limit:
+            notes.append(f"the trace ends after {limit:,} events; --limit allows more")
+            raise Stopped
+        changes = {n: x for n, x in zip(state, run.x, strict=True) if x != state[n]}
+        state.update(changes)
+        firings.append(Firing(run.env.now, name, changes))
+
+    run.listeners.append(note)
+    with suppress(Stopped):
+        run.run()
+    return Trace(system.name, seed, replication, end, system.variables, firings, notes)

@@ -1,0 +1,148 @@
+"""Finding how long a model takes to forget its start, or that it never does.
+
+Pilot replications average each measure over windows that double in length. So that a slow trend
+is not hidden in a measure's noise, they also follow what drives it: speeds, ages, probabilities
+and changes that cannot be undone. The model has settled once three windows in a row agree.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from dependsim.sim.measures import Measure
+from dependsim.sim.observation import Batch, Observation
+from dependsim.sim.structure import Irreversibility, rate_setters, relevant_part
+from dependsim.sim.system import System
+
+PILOT_SEED = -1  # users' seeds are never negative
+_REPLICATIONS = 32
+_FIRST_WINDOW = 2  # in mean delays of the slowest clock that matters
+_AGREEING, _MOST_WINDOWS = 3, 24
+_T_LIMIT = 4.5  # a settled series passes this once in ten thousand windows
+_MOST_DRIVERS = 32
+_ENOUGH_EVENTS, _MOST_EVENTS = 1_000_000, 40_000_000
+_SIMPY_SHARE = 50
+
+
+def total_of(mean: Measure) -> Measure:
+    """The running total of which a `long_run` or `rate` measure is the growth per unit time."""
+    return mean.operands[0] if mean.kind == "rate" else Measure("accumulated", mean.nodes)
+
+
+class WarmUp:
+    """`period` is the time to discard. `refusals` says why some measures have no long-run value."""
+
+    def __init__(self, system: System, names: Sequence[str]) -> None:
+        self._system = system
+        self._share = _SIMPY_SHARE if system.processes else 1
+        self._needs: dict[str, list[Measure]] = {}
+        self._departures: dict[Measure, str] = {}
+        slow = [delay for name in names for delay in self._study(name)]
+        self._start: float = _FIRST_WINDOW * max(slow or self._mean_delays(system), default=1.0)
+        self._probes = tuple(dict.fromkeys(p for name in names for p in self._needs[name]))
+        self.period, self.refusals = self._start, dict[str, str]()
+        if self._is_affordable():
+            self._settle(names)
+        else:
+            reason = (
+                f"the model takes at least {self._start:.3g} to settle, which is too many events. "
+                "Try solve, or time_average over a horizon of your choice"
+            )
+            self.refusals = dict.fromkeys(names, reason)
+
+    def _study(self, name: str) -> list[float]:
+        """Note what must settle for a measure, and return the mean delays to outlast."""
+        measure = self._system.measures[name]
+        part = relevant_part(self._system, [measure])
+        departures = Irreversibility(part).departures
+        drivers = dict.fromkeys(node for event in part.events for node in rate_setters(event))
+        self._needs[name] = [total_of(m) for m in measure.walk() if m.kind in ("long_run", "rate")]
+        self._needs[name] += [Measure("accumulated", (n,)) for n in list(drivers)[:_MOST_DRIVERS]]
+        for variable, left in list(departures.items())[:_MOST_DRIVERS]:
+            self._needs[name].append(Measure("accumulated", (left,)))
+            self._departures[self._needs[name][-1]] = variable
+        means = self._mean_delays(part)
+        lasting = [e for e in part.events if not e.is_memoryless or e.writes & departures.keys()]
+        slow = [e.after.mean for e in lasting] + [jobs.service.mean for jobs in part.jobs]
+        # A rare memoryless event that can be undone matters little to how fast the start fades.
+        slow += [mean for mean in means if mean <= 1e4 * min(means)]
+        return [mean for mean in slow if 0 < mean < math.inf]
+
+    @staticmethod
+    def _mean_delays(system: System) -> list[float]:
+        laws = [event.after for event in system.events] + [j.interarrival for j in system.jobs]
+        return [mean for law in laws if 0 < (mean := law.mean) < math.inf]
+
+    def _pilot(self, times: Sequence[float], count: int, jitter: float = 0.0) -> Batch:
+        observation = Observation(self._probes, tuple(times), jitter)
+        if self._system.processes:
+            from dependsim.sim.reference.engine import SimPyEngine
+
+            return SimPyEngine(self._system, observation).run(PILOT_SEED, 0, count)
+        from dependsim.sim.compiled.engine import CompiledEngine
+
+        # Tables need next to no compiling, which for a pilot counts for more than speed.
+        return CompiledEngine(self._system, observation, "tabled").run(PILOT_SEED, 0, count)
+
+    def _is_affordable(self) -> bool:
+        needed = self._start * 2**_AGREEING
+        horizon = min([needed, *self._mean_delays(self._system)])
+        while horizon < needed:
+            events = int(self._pilot([horizon], 1).events[0])
+            if events > 10_000 / self._share:
+                return events * needed / horizon * _REPLICATIONS < _MOST_EVENTS / self._share
+            horizon *= 8
+        return True
+
+    def _settle(self, names: Sequence[str]) -> None:
+        windows = _AGREEING
+        while True:
+            times = self._start * 2.0 ** np.arange(windows + 1)
+            totals, events = self._pilot(times.tolist(), _REPLICATIONS, jitter=self._start)
+            with np.errstate(invalid="ignore"):
+                means = np.diff(totals.reshape(_REPLICATIONS, -1, windows + 1)) / np.diff(times)
+                firsts = {
+                    p: self._first_settled(p, means[:, i]) for i, p in enumerate(self._probes)
+                }
+            unsettled = {probe for probe, first in firsts.items() if first > windows - _AGREEING}
+            spent = int(events.sum()) * self._share
+            done = not unsettled and spent >= _ENOUGH_EVENTS
+            if done or 2 * spent > _MOST_EVENTS or windows >= _MOST_WINDOWS:
+                break
+            goal = _ENOUGH_EVENTS if spent < _ENOUGH_EVENTS else min(_MOST_EVENTS, 4 * spent)
+            windows = min(windows + max(1, int(math.log2(goal / max(spent, 1)))), _MOST_WINDOWS)
+        for name in names:
+            if moving := [probe for probe in self._needs[name] if probe in unsettled]:
+                unseen = [p for p in moving if firsts[p] > windows]
+                self.refusals[name] = self._reason((unseen or moving)[0], bool(unseen), times[-1])
+            else:
+                # Two more doublings take a bias that the pilot can just see to far below that.
+                first = max(firsts[probe] for probe in self._needs[name])
+                self.period = max(self.period, float(times[first + 2]))
+
+    def _first_settled(self, probe: Measure, means: np.ndarray) -> int:
+        """The first window from which all agree with the last; past the end if none can tell."""
+        if probe in self._departures and not means.any():
+            return int(means.shape[1]) + 1
+        gaps = means - means[:, -1:]
+        noise = _T_LIMIT * gaps.std(axis=0, ddof=1) / math.sqrt(len(means))
+        agrees = abs(gaps.mean(axis=0)) <= noise + 1e-9 * abs(means[:, -1].mean())
+        if probe in self._departures:  # it only rises, so any change at all is a trend
+            agrees = abs(gaps).max(axis=0) < 1e-9
+        return int(np.flatnonzero(~agrees).max(initial=-1)) + 1
+
+    def _reason(self, probe: Measure, unseen: bool, horizon: float) -> str:
+        if unseen:
+            return (
+                f"{self._departures[probe]!r} can change for good, but had not by time "
+                f"{horizon:.3g}, so simulation cannot reach the steady state. Try solve, or ask "
+                "for a measure at given times"
+            )
+        subject = str(probe).replace("accumulated", "the mean of ", 1)
+        return (
+            f"the model shows no steady state: {subject} was still changing at time {horizon:.3g}. "
+            "Ask for a measure at given times instead"
+        )

@@ -1,0 +1,107 @@
+from .analysis.exact import solve
+from .analysis.result import Estimate, Interrupted, Result
+from .analysis.simulation import simulate
+from .analysis.tracing import trace
+from .description import describe, list_scenarios
+from .sim.distributions.base import Distribution
+from .sim.distributions.families import (
+    discrete_weibull,
+    empirical,
+    erlang,
+    exponential,
+    fixed,
+    gamma,
+    geometric,
+    gompertz,
+    hyperexponential,
+    hypoexponential,
+    lognormal,
+    mixture,
+    negative_binomial,
+    never,
+    pareto,
+    triangular,
+    uniform,
+    weibull,
+)
+from .sim.errors import DependsimError, ModelError, NoAnswerError
+from .sim.expressions import all_of, any_of, drawn, exp, floor, log, maximum, minimum, now, where
+from .sim.measures import (
+    accumulated,
+    at_first,
+    at_time,
+    count,
+    distribution,
+    long_run,
+    quantile,
+    rate,
+    reached,
+    survived,
+    time_average,
+    time_to,
+    variance,
+)
+from .sim.model import Model
+from .sim.reference.simulation import Simulation
+from .targets import load
+
+__version__: str
+
+__all__ = [
+    "DependsimError",
+    "Distribution",
+    "Estimate",
+    "Interrupted",
+    "Model",
+    "ModelError",
+    "NoAnswerError",
+    "Result",
+    "Simulation",
+    "accumulated",
+    "all_of",
+    "any_of",
+    "at_first",
+    "at_time",
+    "count",
+    "describe",
+    "discrete_weibull",
+    "distribution",
+    "drawn",
+    "empirical",
+    "erlang",
+    "exp",
+    "exponential",
+    "fixed",
+    "floor",
+    "gamma",
+    "geometric",
+    "gompertz",
+    "hyperexponential",
+    "hypoexponential",
+    "list_scenarios",
+    "load",
+    "log",
+    "lognormal",
+    "long_run",
+    "maximum",
+    "minimum",
+    "mixture",
+    "negative_binomial",
+    "never",
+    "now",
+    "pareto",
+    "quantile",
+    "rate",
+    "reached",
+    "simulate",
+    "solve",
+    "survived",
+    "time_average",
+    "time_to",
+    "trace",
+    "triangular",
+    "uniform",
+    "variance",
+    "weibull",
+    "where",
+]

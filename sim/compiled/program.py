@@ -1,0 +1,260 @@
+"""A system and an observation, lowered to what a kernel does: assignments, one after another.
+
+Measures become hidden variables that are brought up to date only by the events that can change
+them. So do speeds that are costly to work out, and sums or conjunctions of many terms.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from dependsim.sim import streams, trees
+from dependsim.sim.distributions.base import Distribution
+from dependsim.sim.events import Branch, Event, JobStream
+from dependsim.sim.measures import JOB_PROBES, Measure
+from dependsim.sim.observation import Observation
+from dependsim.sim.ranges import range_of, variable_ranges
+from dependsim.sim.system import System
+from dependsim.sim.trees import NOW, ONE, ZERO, Node, apply, number
+
+_WIDE = 8  # from this many terms on, a running count beats working them all out
+RISKY = ("div", "pow", "exp", "log", "table")  # what can make a finite state infinite or NaN
+
+
+class Step(NamedTuple):
+    """One assignment. If it is `checked`, a value that is not finite ends the run."""
+
+    target: str
+    value: Node
+    checked: bool = False
+
+
+class Outcome(NamedTuple):
+    probability: Node
+    steps: list[Step]
+    clocks: list[int]  # those that may have to change afterwards
+    stations: list[int]  # those whose jobs are destroyed, or whose condition may have changed
+
+
+@dataclass
+class Clock:
+    event: Event
+    when: Node
+    speed: Node
+    age: Node | None
+    cleared: list[int]  # the clocks that lose their draws when this one fires, itself included
+    outcomes: list[Outcome] = field(default_factory=list)
+    branch_stream: int = -1
+
+
+class Station(NamedTuple):
+    jobs: JobStream
+    when: Node
+    arrival_stream: int  # the service stream follows it
+
+
+class Program:
+    """`initial` holds every variable, hidden ones too. Clock i draws its delays from stream i."""
+
+    def __init__(self, system: System, observation: Observation) -> None:
+        self.system, self.observation = system, observation
+        self.initial = dict(system.variables)
+        self.definitions: dict[str, Node] = {}  # hidden variables that always equal a tree
+        self._ranges = variable_ranges(system)
+        self._updates: list[list[Step]] = []
+        self._updates_reading: dict[str, list[int]] = defaultdict(list)
+        self._made: dict[tuple[str, Node], Node] = {}
+        self._counters: dict[str, list[str]] = defaultdict(list)
+        self._targets: list[Node] = []
+
+        self.streams: list[tuple[str, Distribution]] = list(
+            map(streams.delay_stream, system.events)
+        )
+        self.clocks = [self._clock(event) for event in system.events]
+        probed = {probe.sources[0] for probe in observation.probes if probe.kind in JOB_PROBES}
+        self.stations = [self._station(jobs) for jobs in system.jobs if jobs.name in probed]
+        self.jitter_stream = len(self.streams)
+        if observation.jitter:
+            self.streams.append((streams.JITTER, streams.UNIFORM))
+
+        self.timed: list[tuple[int, Node]] = []  # a first column, and its value at each time
+        self.final: list[tuple[int, Node]] = []
+        for probe, columns in observation.columns.items():
+            if probe.kind not in JOB_PROBES:
+                outputs = self.timed if observation.is_timed(probe) else self.final
+                outputs.append((columns.start, self._probe(probe)))
+        self.done = self._narrow(trees.fold(apply("and", *self._goals(), ONE)))
+        self._add_outcomes()
+
+    def _goals(self) -> list[Node]:
+        if (cycle := self.observation.regeneration) is None:
+            return self._targets
+        initial = [(name, Node("setting", value=self.initial[name])) for name in cycle.variables]
+        return [apply("eq", trees.variable(name), value) for name, value in initial]
+
+    def _clock(self, event: Event) -> Clock:
+        speed = self._narrow(event.speed)
+        clock = Clock(
+            event,
+            when=self._narrow(event.when),
+            speed=self._defined(speed) if trees.uses(speed, *RISKY) else speed,
+            age=event.age and self._narrow(event.age),
+            cleared=sorted({self.system.event_index[n] for n in (event.name, *event.resets)}),
+        )
+        if len(event.branches) > 1 or not trees.is_constant(event.branches[0].probability):
+            clock.branch_stream = len(self.streams)
+            self.streams.append(streams.branch_stream(event))
+        return clock
+
+    def _station(self, jobs: JobStream) -> Station:
+        self.streams += streams.job_streams(jobs)
+        return Station(jobs, self._narrow(jobs.when), len(self.streams) - 2)
+
+    def _hidden(self, initial: float) -> Node:
+        name = f"\t{len(self.initial)}"
+        self.initial[name] = initial
+        return trees.variable(name)
+
+    def _keep_up(self, trigger: Node, *steps: tuple[Node, Node]) -> None:
+        """Run the steps at time 0, and after each firing that may have changed the trigger."""
+        for name in trees.reads(trigger):
+            self._updates_reading[name].append(len(self._updates))
+        self._updates.append([Step(target.value, value) for target, value in steps])
+        for target, value in steps:
+            self.initial[target.value] = trees.evaluate(value, self.initial)
+
+    def _defined(self, node: Node) -> Node:
+        """A variable that always equals the tree."""
+        if not node.args:
+            return node
+        if ("defined", node) not in self._made:
+            held = self._made["defined", node] = self._hidden(0.0)
+            self.definitions[held.value] = node
+            self._keep_up(node, (held, node))
+        return self._made["defined", node]
+
+    def _narrow(self, node: Node) -> Node:
+        """The tree, with a running count in place of each wide sum, `and` or `or`."""
+        if len(node.args) < _WIDE or trees.uses(node, "now", "drawn"):
+            return node._replace(args=tuple(map(self._narrow, node.args)))
+        if node.op == "add" and not range_of(node, self._ranges).whole:  # rounding would build up
+            return node._replace(args=tuple(map(self._narrow, node.args)))
+        if ("count", node) not in self._made:
+            terms = node.args if node.op == "add" else tuple(map(trees.as_condition, node.args))
+            terms = tuple(map(self._narrow, terms))
+            total = self._made["count", node] = self._hidden(0.0)
+            for term in terms:
+                last = self._hidden(0.0)
+                self.definitions[last.value] = term
+                change = apply("add", total, apply("sub", term, last))
+                self._keep_up(term, (total, change), (last, term))
+        total = self._made["count", node]
+        if node.op == "add":
+            return total
+        return apply("ge", total, number(len(node.args) if node.op == "and" else 1))
+
+    def _probe(self, probe: Measure) -> Node:
+        """The tree whose value is the probe's, at the time `now`."""
+        kind, nodes = probe.kind, [self._narrow(node) for node in probe.nodes]
+        if kind == "at_time":
+            return nodes[0]
+        if kind == "count":
+            counter = self._hidden(0.0)
+            for name in probe.sources:
+                self._counters[name].append(counter.value)
+            return counter
+        if kind in ("accumulated", "time_average"):
+            value, offset = self._integral(nodes[0])
+            if kind == "accumulated":
+                return apply("add", offset, apply("mul", value, NOW))
+            mean = apply("add", value, apply("div", offset, NOW))
+            return apply("where", apply("gt", NOW, ZERO), mean, value)
+        if kind in ("reached", "survived"):
+            seen = self._hidden(0.0)
+            self._keep_up(nodes[0], (seen, apply("where", nodes[0], ONE, seen)))
+            return seen if kind == "reached" else apply("sub", ONE, seen)
+        # A passage's value stays infinite until it happens.
+        found, waiting = self._hidden(math.inf), self._hidden(1.0)
+        first = apply("and", nodes[0], waiting)
+        self._keep_up(
+            nodes[0],
+            (found, apply("where", first, NOW if kind == "time_to" else nodes[1], found)),
+            (waiting, apply("where", nodes[0], ZERO, waiting)),
+        )
+        self._targets.append(apply("eq", waiting, ZERO))
+        return found
+
+    def _integral(self, node: Node) -> tuple[Node, Node]:
+        """A value and an offset such that the integral so far is offset + value × now.
+
+        A value that never changes then gives an exact result, with no rounding to build up.
+        """
+        if trees.is_constant(node):
+            return node, ZERO
+        if ("integral", node) not in self._made:
+            value = self._defined(node) if sum(1 for _ in trees.walk(node)) > 3 else node
+            last, offset = self._hidden(0.0), self._hidden(0.0)
+            self.definitions[last.value] = value
+            change = apply("mul", apply("sub", last, value), NOW)
+            self._keep_up(value, (offset, apply("add", offset, change)), (last, value))
+            self._made["integral", node] = Node("pair", (last, offset))
+        last, offset = self._made["integral", node].args
+        return last, offset
+
+    def _add_outcomes(self) -> None:
+        # Narrowing adds updates, so all of it comes before any outcome lists its own.
+        branches = [
+            [
+                Branch(self._narrow(chance), tuple((n, self._narrow(v)) for n, v in assignments))
+                for chance, assignments in clock.event.branches
+            ]
+            for clock in self.clocks
+        ]
+        readers: dict[str, list[int]] = defaultdict(list)
+        for index, clock in enumerate(self.clocks):
+            for name in trees.reads(clock.when, clock.speed):
+                readers[name].append(index)
+        for clock, own in zip(self.clocks, branches, strict=True):
+            for branch in own:
+                steps = self._in_sequence(branch.assignments)
+                for name in self._counters[clock.event.name]:
+                    steps.append(Step(name, apply("add", trees.variable(name), ONE)))
+                steps += self._updates_after(step.target for step in steps)
+                changed = {step.target for step in steps}
+                affected = sorted(set(clock.cleared).union(*(readers[n] for n in changed)))
+                stations = [
+                    index
+                    for index, station in enumerate(self.stations)
+                    if clock.event.name in station.jobs.destroyed_by
+                    or trees.reads(station.when) & changed
+                ]
+                clock.outcomes.append(Outcome(branch.probability, steps, affected, stations))
+
+    def _in_sequence(self, assignments: tuple[tuple[str, Node], ...]) -> list[Step]:
+        """Simultaneous assignments in turn: one that a later one reads goes through a spare."""
+        first, last, read_later = [], [], set[str]()
+        for name, value in reversed(assignments):
+            target = name
+            if name in read_later:
+                target = self._hidden(0.0).value
+                last.append(Step(name, trees.variable(target)))
+            first.append(Step(target, value, trees.uses(value, *RISKY)))
+            read_later |= trees.reads(value)
+        return first[::-1] + last
+
+    def _updates_after(self, changed: Iterable[str]) -> list[Step]:
+        """The updates that these changes set off. Each reads only what earlier ones write."""
+        seen = {update for name in changed for update in self._updates_reading[name]}
+        pending, steps = sorted(seen), []
+        while pending:
+            for step in self._updates[heapq.heappop(pending)]:
+                steps.append(step)
+                for update in set(self._updates_reading[step.target]) - seen:
+                    seen.add(update)
+                    heapq.heappush(pending, update)
+        return steps

@@ -1,0 +1,165 @@
+"""Turns a program into the tables that the kernel in `tabled` reads."""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from dependsim.sim import streams, trees
+from dependsim.sim.compiled import cache, layout
+from dependsim.sim.compiled.memory import Memory, address
+from dependsim.sim.compiled.program import Clock, Outcome, Program
+from dependsim.sim.compiled.writer import HEADER, KernelWriter
+from dependsim.sim.events import MEMORIES
+from dependsim.sim.trees import Node
+
+
+class _Offset(int):
+    """A place in the tables, which becomes an address once they lie in memory."""
+
+
+class Tabulated(KernelWriter):
+    """The tables of one program, and the `source` of its `evaluate`."""
+
+    def __init__(self, program: Program) -> None:
+        super().__init__()
+        self.program = program
+        self.slots = {name: slot for slot, name in enumerate(program.initial, layout.FIRST_SLOT)}
+        self._words: list[int] = [0] * layout.TABLE_WORDS
+        self._expressions: dict[Node, _Offset] = {}
+        self._shapes: dict[str, int] = {}
+        self._arguments: list[int] = []
+        self._clocks = self._add(word for clock in program.clocks for word in self._clock(clock))
+        self._header()
+        self._relative = np.array([isinstance(word, _Offset) for word in self._words])
+        cases = [f"    if a[0] == {n}:\n        return {s}\n" for s, n in self._shapes.items()]
+        self.source = (
+            f"{HEADER}def evaluate(expression, state, constants, _):\n"
+            "    a, b = words_at(expression), floats_at(expression)\n"
+            "    x, c = floats_at(state), floats_at(constants)\n"
+            "    now, drawn = x[NOW_SLOT], x[DRAWN_SLOT]\n"
+            f"{''.join(cases)}    return nan\n"
+        )
+
+    def routine(self) -> cache.Routine:
+        return cache.written("tabled", "kernel")
+
+    def tables(self, memory: Memory) -> int:
+        """A copy of the tables for one thread, with room for a replication's state."""
+        program, words = self.program, memory.array(len(self._words))
+        words[:] = self._words
+        words[self._relative] = address(words) + 8 * words[self._relative]
+        initial = [0.0] * layout.FIRST_SLOT + list(program.initial.values())
+        leaves = 1 << max(len(program.clocks) - 1, 1).bit_length()
+        winners = list(range(-leaves, leaves))
+        for node in range(leaves - 1, 0, -1):
+            winners[node] = winners[2 * node]
+        branches = max((len(clock.outcomes) for clock in program.clocks), default=0)
+        words[layout.EVALUATE] = cache.generated(self.source, "evaluate").address
+        words[layout.NUMBERS_AT] = memory.floats(self.constants)
+        words[layout.STATE_AT] = memory.floats(initial)
+        words[layout.START_STATE] = memory.floats(initial)
+        words[layout.SLOT_COUNT] = len(initial)
+        words[layout.DUES] = memory.floats([math.inf] * 2 * leaves)
+        words[layout.WINNERS] = memory.words(winners)
+        words[layout.LEAVES] = leaves
+        words[layout.SCRATCH] = memory.floats([0.0] * (branches + 2))
+        for index, clock in enumerate(program.clocks):
+            if clock.age:
+                life = memory.keep(streams.ageing(clock.event.after))
+                words[layout.REMAINING] = life.routine.address
+                words[self._clocks + layout.CLOCK_WORDS * index + layout.LIFE] = life.table
+        return address(words)
+
+    def leaf(self, node: Node) -> str:
+        if node.op == "variable":
+            return f"x[a[{self._argument(self.slots[node.value])}]]"
+        return f"b[{self._argument(_bits(node.value))}]"
+
+    def place(self, *values: float) -> str:
+        return f"a[{self._argument(int(super().place(*values)))}]"
+
+    def _argument(self, word: int) -> int:
+        self._arguments.append(word)
+        return len(self._arguments)
+
+    def _add(self, words: Iterable[int]) -> _Offset:
+        listed = list(words)  # making them may add others first
+        self._words += listed
+        return _Offset(len(self._words) - len(listed))
+
+    def _counted(self, entries: Sequence[Sequence[int]]) -> _Offset:
+        return self._add([len(entries), *(word for entry in entries for word in entry)])
+
+    def _expression(self, node: Node) -> _Offset:
+        if node not in self._expressions:
+            self._expressions[node] = self._add(self._encode(node))
+        return self._expressions[node]
+
+    def _encode(self, node: Node) -> list[int]:
+        if trees.is_constant(node):
+            return [layout.SHIFTED, layout.ZERO_SLOT, _bits(node.value)]
+        if node.op == "variable":
+            return [layout.SHIFTED, self.slots[node.value], _bits(-0.0)]
+        if node.op in ("add", "sub", "eq") and len(node.args) == 2:
+            left, right = node.args
+            if left.op == "variable" and trees.is_constant(right):
+                shape = layout.EQUALS if node.op == "eq" else layout.SHIFTED
+                value = -right.value if node.op == "sub" else right.value
+                return [shape, self.slots[left.value], _bits(value)]
+        self._arguments = []
+        return [self._shapes.setdefault(self.number(node), len(self._shapes)), *self._arguments]
+
+    def _clock(self, clock: Clock) -> list[int]:
+        words = [0] * layout.CLOCK_WORDS
+        words[layout.WHEN] = self._expression(clock.when)
+        words[layout.SPEED] = 0 if clock.speed == trees.ONE else self._expression(clock.speed)
+        words[layout.AGE] = self._expression(clock.age) if clock.age else 0
+        words[layout.MEMORY] = MEMORIES.index(clock.event.memory)
+        words[layout.OUTCOMES] = self._add(
+            w for o in clock.outcomes for w in self._outcome(clock, o)
+        )
+        words[layout.OUTCOME_COUNT] = len(clock.outcomes)
+        words[layout.BRANCH_STREAM] = clock.branch_stream
+        return words
+
+    def _outcome(self, clock: Clock, outcome: Outcome) -> list[int]:
+        steps = [
+            (self.slots[s.target], self._expression(s.value), s.checked) for s in outcome.steps
+        ]
+        cleared = set(clock.cleared)
+        calls = []
+        for place in outcome.stations:
+            station = self.program.stations[place]
+            destroys = clock.event.name in station.jobs.destroyed_by
+            request = layout.DESTROY if destroys else layout.CHANGE
+            calls.append((place, request, self._expression(station.when)))
+        return [
+            self._expression(outcome.probability),
+            self._counted(steps),
+            self._add([len(outcome.clocks), *(2 * i + (i in cleared) for i in outcome.clocks)]),
+            self._counted(calls),
+        ]
+
+    def _header(self) -> None:
+        program, words = self.program, self._words
+        every_clock = [(2 * index + 1,) for index in range(len(program.clocks))]
+        stations = enumerate(program.stations)
+        starts = [(place, layout.START, self._expression(s.when)) for place, s in stations]
+        opening = [0, self._counted([]), self._counted(every_clock), self._counted(starts)]
+        words[layout.OPENING] = self._add(opening)
+        words[layout.CLOCKS] = self._clocks
+        for field, outputs in ((layout.TIMED, program.timed), (layout.FINAL, program.final)):
+            words[field] = self._counted([(at, self._expression(node)) for at, node in outputs])
+        words[layout.DONE] = self._expression(program.done)
+        words[layout.JITTER_STREAM] = program.jitter_stream
+        if cycle := program.observation.regeneration:
+            index = program.system.event_index
+            words[layout.WATCHED] = self._counted([(index[name],) for name in cycle.clocks])
+
+
+def _bits(value: float) -> int:
+    return int(struct.unpack("q", struct.pack("d", value))[0])

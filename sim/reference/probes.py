@@ -1,0 +1,62 @@
+"""Following a measure's value through one replication."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from dependsim.sim.measures import Measure
+from dependsim.sim.reference.clocks import State
+
+Function = Callable[[State], float]
+
+
+class Probe:
+    """`update` is called at time 0 and whenever a variable that the measure reads is assigned."""
+
+    def __init__(self, measure: Measure, functions: Sequence[Function]) -> None:
+        self.kind, self._functions = measure.kind, functions
+        self._value = 0.0
+
+    def update(self, x: State, now: float) -> None:
+        self._value = self._functions[0](x)
+
+    def read(self, now: float) -> float:
+        return self._value
+
+
+class Integral(Probe):
+    """Keeps the integral as offset + value × now, which is exact while nothing changes."""
+
+    _offset = 0.0
+
+    def update(self, x: State, now: float) -> None:
+        value = self._functions[0](x)
+        self._offset += (self._value - value) * now
+        self._value = value
+
+    def read(self, now: float) -> float:
+        if self.kind == "accumulated":
+            return self._offset + self._value * now
+        return self._value + self._offset / now if now > 0 else self._value
+
+
+class Passage(Probe):
+    """Notes the first moment at which a condition holds."""
+
+    reached = False
+
+    def update(self, x: State, now: float) -> None:
+        if not self.reached and self._functions[0](x):
+            self.reached = True
+            self._value = self._functions[1](x) if self.kind == "at_first" else now
+
+    def read(self, now: float) -> float:
+        if self.kind in ("reached", "survived"):
+            return float(self.reached == (self.kind == "reached"))
+        return self._value if self.reached else math.inf
+
+
+PROBES: dict[str, type[Probe]] = {
+    "at_time": Probe,
+    **dict.fromkeys(("accumulated", "time_average"), Integral),
+    **dict.fromkeys(("reached", "survived", "time_to", "at_first"), Passage),
+}

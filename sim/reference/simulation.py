@@ -1,0 +1,85 @@
+"""What a user's own SimPy process sees of a running model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import simpy
+
+from dependsim.sim import binding, streams, trees
+from dependsim.sim.distributions.families import to_distribution
+from dependsim.sim.errors import ModelError, naming, unknown
+from dependsim.sim.events import Event
+from dependsim.sim.expressions import Expression, Variable, to_node
+from dependsim.sim.measures import event_names
+from dependsim.sim.parameters import Parameter, bind_distribution, bind_node
+
+if TYPE_CHECKING:
+    from dependsim.sim.reference.replication import Replication
+
+
+class Simulation:
+    """One running replication. `env` is its `simpy.Environment`, shared by all its processes."""
+
+    def __init__(self, replication: Replication, seed: int, number: int) -> None:
+        self.env = replication.env
+        self._replication, self._system = replication, replication.engine.system
+        self._seed, self._number = seed, number
+        self._streams: dict[str, streams.Stream] = {}
+        self._waiting: dict[tuple[str, ...], simpy.Event] = {}
+        replication.listeners.append(self._wake)
+
+    def __getitem__(self, what: Expression | str) -> Any:
+        """The present value of a variable, a parameter or an expression."""
+        system = self._system
+        if isinstance(what, Variable | Parameter | str):
+            name = what if isinstance(what, str) else what.name
+            if name in system.parameters:
+                return system.parameters[name]
+            return self._replication.x[self._slot(name)]
+        state = dict(zip(system.variables, self._replication.x, strict=True))
+        return trees.evaluate(bind_node(to_node(what), system.parameters), state, self.env.now)
+
+    def __setitem__(self, variable: Variable | str, value: Expression | float) -> None:
+        self.update({variable: value})
+
+    def update(self, values: Mapping[Any, Expression | float]) -> None:
+        """Set several variables at once, so that clocks and measures see no state in between."""
+        system, replication, new = self._system, self._replication, {}
+        for variable, value in values.items():
+            name = variable.name if isinstance(variable, Variable | Parameter) else variable
+            with naming(f"a process that sets {name!r} at time {self.env.now:.6g}"):
+                new[name] = self._slot(name), float(self[Expression(to_node(value))])
+                binding.check_assigned(new[name][1])
+        for slot, number in new.values():
+            replication.x[slot] = number
+        clocks = sorted({index for name in new for index in system.clocks_reading[name]})
+        replication.announce("(process)")
+        replication.follow(clocks, replication.engine.probes_reading(new))
+
+    def fired(self, *events: Event | str) -> simpy.Event:
+        """A SimPy event to yield: the next firing of any of these. Its value is that one's name."""
+        names = event_names(events)
+        for name in names:
+            if name not in self._system.event_index:
+                raise unknown("event", name, self._system.event_index)
+        return self._waiting.setdefault(names, self.env.event())
+
+    def draw(self, stream: str, distribution: object) -> float:
+        """A draw from the random stream of this name, which depends on the seed like any other."""
+        if not isinstance(stream, str):
+            raise ModelError(f"draw takes a stream's name and then a distribution, not {stream!r}")
+        if stream not in self._streams:
+            self._streams[stream] = streams.Stream(self._seed, self._number, f"\tprocess {stream}")
+        law = bind_distribution(to_distribution(distribution), self._system.parameters)
+        return float(self._streams[stream].sample(streams.sampler(law), 1)[0])
+
+    def _slot(self, name: str) -> int:
+        if name not in self._system.variables:
+            raise unknown("variable", name, self._system.variables)
+        return self._system.variable_index[name]
+
+    def _wake(self, name: str) -> None:
+        for names in [names for names in self._waiting if name in names]:
+            self._waiting.pop(names).succeed(name)

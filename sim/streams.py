@@ -1,0 +1,123 @@
+"""Random streams: one for each seed, replication and name, the same in both engines.
+
+A stream is a xoroshiro128++ generator. BLAKE2b turns the seed and the name into two keys, and each
+key seeds a SplitMix64 sequence, whose r-th output is one half of the state in replication r.
+"""
+
+import hashlib
+import struct
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from dependsim.sim.compiled import cache
+from dependsim.sim.compiled.memory import Memory, address
+from dependsim.sim.distributions.base import Array, Distribution, Recipe
+from dependsim.sim.distributions.families import exponential, uniform
+from dependsim.sim.distributions.tables import hazard_table
+from dependsim.sim.events import Event, JobStream
+
+UNIFORM, UNIT_EXPONENTIAL = uniform(low=0, high=1), exponential(mean=1)
+JITTER = "\tjitter"  # a user's name has no tab in it, so these never clash with one
+_MASK = 2**64 - 1
+_SAMPLER_SOURCE = """\
+from dependsim.sim.compiled.layout import NUMBERS
+from dependsim.sim.compiled.native import floats_at, two_words, words_at
+from dependsim.sim.compiled.samplers import {0} as variate
+
+
+def {0}(law, state_address, out, count):
+    numbers, values = floats_at(words_at(law)[NUMBERS]), floats_at(out)
+    stored, state = words_at(state_address), two_words()
+    state[0], state[1] = stored[0], stored[1]
+    index = 0
+    while index < count:
+        values[index] = variate(state, numbers)
+        index += 1
+    stored[0], stored[1] = state[0], state[1]
+    return 0.0
+"""
+
+
+def delay_stream(event: Event) -> tuple[str, Distribution]:
+    """The name and law of an event's delays. One with an age draws hazards instead."""
+    return event.name, event.after if event.age is None else UNIT_EXPONENTIAL
+
+
+def branch_stream(event: Event) -> tuple[str, Distribution]:
+    return f"{event.name}\tbranch", UNIFORM
+
+
+def job_streams(jobs: JobStream) -> list[tuple[str, Distribution]]:
+    return [(f"{jobs.name}\tarrival", jobs.interarrival), (f"{jobs.name}\tservice", jobs.service)]
+
+
+@lru_cache(maxsize=4096)
+def keys(seed: int, name: str) -> tuple[int, ...]:
+    """Two signed 64-bit keys."""
+    return struct.unpack("<qq", hashlib.blake2b(f"{seed}:{name}".encode(), digest_size=16).digest())
+
+
+def splitmix(key: int, index: int) -> int:
+    bits = (key + (index + 1) * 0x9E3779B97F4A7C15) & _MASK
+    bits = ((bits ^ bits >> 30) * 0xBF58476D1CE4E5B9) & _MASK
+    bits = ((bits ^ bits >> 27) * 0x94D049BB133111EB) & _MASK
+    return bits ^ bits >> 31
+
+
+class Sampler:
+    """A distribution's compiled sampler, and the record of numbers that it reads."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        name = recipe.sampler
+        if name == "mixture":
+            self.routine = cache.written("blocks", name)
+        else:
+            self.routine = cache.generated(_SAMPLER_SOURCE.format(name), name)
+        self._memory, self._parts = Memory(), [Sampler(part) for part in recipe.parts]
+        numbers = self._memory.floats(recipe.numbers)
+        parts = self._memory.words([part.law for part in self._parts])
+        self.law: int = self._memory.words([self.routine.address, numbers, parts])
+
+
+class Ageing:
+    """What is left of a life of some distribution, given its age."""
+
+    def __init__(self, law: Distribution) -> None:
+        self.routine, self._memory = cache.written("hazards", "remaining_life"), Memory()
+        self.table = self._memory.floats(hazard_table(law))
+
+    def remaining(self, age: float, unit_exponential: float) -> float:
+        arguments = np.array([age, unit_exponential])
+        return self.routine.call(self.table, address(arguments), 0, 0)
+
+
+@lru_cache(maxsize=256)
+def sampler(law: Distribution) -> Sampler:
+    return Sampler(law.recipe())
+
+
+@lru_cache(maxsize=256)
+def ageing(law: Distribution) -> Ageing:
+    return Ageing(law)
+
+
+class Stream:
+    """A stream as Python code draws from it."""
+
+    def __init__(self, seed: int, replication: int, name: str) -> None:
+        self.state = np.array([splitmix(key, replication) for key in keys(seed, name)], np.uint64)
+
+    def sample(self, source: Sampler, count: int) -> Array:
+        values = np.empty(count)
+        source.routine.call(source.law, address(self.state), address(values), count)
+        return values
+
+
+def variates(seed: int, replication: int, name: str, source: Sampler) -> Iterator[float]:
+    """A stream's endless draws. It is not set up until the first is asked for."""
+    stream, count = Stream(seed, replication, name), 16
+    while True:
+        yield from stream.sample(source, count).tolist()
+        count = min(4 * count, 256)

@@ -1,0 +1,109 @@
+import csv
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from dependsim.commands._options import numbers
+
+
+def test_run_prints_one_strict_json_object(cli):
+    result = cli("run", "availability", "-n", "1e3", "--seed", 1, "--times", "0:500:250", "--json")
+    answer = json.loads(result.stdout, parse_constant=pytest.fail)
+    assert (answer["format"], answer["seed"], answer["engine"]) == (1, 1, "numba")
+    assert answer["events"] > answer["replications"] == 1000
+    row = answer["estimates"][2]
+    assert row.keys() >= {"measure", "time", "estimate", "low", "high", "method", "exact"}
+    assert (row["time"], row["exact"]) == (500, pytest.approx(0.9765409041))
+    assert answer["estimates"][-1]["time"] is None
+
+
+def test_out_writes_the_table_and_the_plot_and_keeps_earlier_results(cli, tmp_path):
+    arguments = "run", "availability", "-n", 100, "--measure", "availability", "--out", tmp_path
+    assert "plot.png" in cli(*arguments).stdout
+    saved = (tmp_path / "results.json").read_text()
+    rows = list(csv.DictReader((tmp_path / "results.csv").read_text("utf-8-sig").splitlines()))
+    assert [float(r["low"]) for r in rows] == [r["low"] for r in json.loads(saved)["estimates"]]
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+    assert cli(*arguments).exit_code == 2
+    assert (tmp_path / "results.json").read_text() == saved
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ("list", "Tokuno and Yamada"),
+        ("describe availability", "hazard_decay ** fixed"),
+        ("solve availability --times 500", "0.9765409041"),
+        ("trace availability --seed 1", "hardware_repaired"),
+    ],
+)
+def test_the_other_commands(cli, arguments, expected):
+    assert expected in cli(*arguments.split()).stdout
+    assert json.loads(cli(*arguments.split(), "--json").stdout)["format"] == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("rnu availability", "did you mean 'run'"),
+        ("run availabilty", "did you mean 'availability'"),
+        ("run availability --set debug_sucess=1", "did you mean 'debug_success'"),
+        ("run availability --measure faults", "did you mean 'faults_fixed'"),
+        ("run availability --set debug_success=1.2", "at most 1, not 1.2"),
+        ("run availability --set debug_success", "NAME=VALUE"),
+        ("run availability --set life_memory=repeat", "unknown choice 'repeat'"),
+        ("run availability --times -5", "at least 0, not -5"),
+        ("run availability --times 0:5", "START:END:STEP"),
+        ("run availability -n 0", "at least 1, not 0"),
+        ("run availability -n many", "not a whole number"),
+        ("run availability --confidence 95", "as in 0.95"),
+        ("run availability --seed -1", "at least 0"),
+        ("run availability --set hardware_life=0 --set hardware_repair=0", "'hardware_fails', 'ha"),
+        ("run availability --set debug_success=0 --max-events 1e5", "'time_to_target'"),
+        ("solve availability --set hardware_life=weibull(shape=2,mean=9) --times 9", "Use run"),
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(cli, arguments, message):
+    measure = ["--measure", "availability"] * arguments.startswith("solve")
+    result = cli(*arguments.split(), *measure)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message.lower() in result.stderr.lower()
+    assert result.stderr.count("\n") == 1
+
+
+def test_ranges_include_their_end_and_have_no_rounding_dust():
+    assert numbers("0:0.3:0.1,7,10:25:10") == [0, 0.1, 0.2, 0.3, 7, 10, 20, 25]
+
+
+ANNOUNCE_PROGRESS = """
+import signal, sys
+from dependsim.analysis.progress import Progress
+from dependsim.cli import main
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+Progress.update = lambda *_: print("running", file=sys.stderr, flush=True)
+main()
+"""
+
+
+def test_ctrl_c_prints_the_estimates_so_far(engine):
+    arguments = ["run", "availability", "-n", "1e12", "--json", "--engine", engine]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", ANNOUNCE_PROGRESS, *arguments], **pipes) as run:
+        assert run.stderr.readline() == b"running\n"
+        run.send_signal(signal.SIGINT)
+        answer = json.loads(run.communicate(timeout=60)[0])
+    assert run.returncode == 130
+    assert answer["partial"]
+    assert answer["replications"] == answer["estimates"][0]["n"] > 0
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "dependsim", "--help"]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imported = {line.split("|")[-1].strip() for line in log.splitlines()}
+    assert "click" in imported
+    assert not imported & {"numba", "pandas", "scipy", "matplotlib"}

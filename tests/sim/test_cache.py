@@ -1,0 +1,67 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import dependsim as ds
+from dependsim.sim.compiled import cache
+
+DRAW = """
+from dependsim.sim import streams
+from dependsim.sim.distributions.families import fixed
+source = streams.sampler(fixed(2))
+print(streams.Stream(1, 0, "s").sample(source, 1)[0], source.routine.compiled.cache_hits)
+"""
+
+
+def start(folder, **environment):
+    environment = os.environ | {"DEPENDSIM_CACHE": str(folder)} | environment
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", DRAW], env=environment, stdout=subprocess.PIPE
+    )
+
+
+def draw(folder, **environment):
+    return start(folder, **environment).communicate()[0].decode().split()
+
+
+def test_an_edited_sampler_is_compiled_again(tmp_path, root):
+    copy = tmp_path / "source" / "dependsim"
+    shutil.copytree(root / "sim", copy / "sim")
+    (copy / "__init__.py").touch()
+    where = {"PYTHONPATH": str(copy.parent)}
+    assert draw(tmp_path, **where) == ["2.0", "0"]
+    assert draw(tmp_path, **where) == ["2.0", "1"]
+    samplers = copy / "sim" / "compiled" / "samplers.py"
+    samplers.write_text(samplers.read_text().replace("return numbers[0]\n", "return -numbers[0]\n"))
+    assert draw(tmp_path, **where) == ["-2.0", "0"]
+
+
+def test_two_compilers_at_once_and_then_damage(tmp_path):
+    racers = [start(tmp_path), start(tmp_path)]
+    assert [racer.communicate()[0].split()[0] for racer in racers] == [b"2.0", b"2.0"]
+    (code,) = tmp_path.glob("*/__pycache__/*.nbc")
+    damaged = bytearray(code.read_bytes())
+    damaged[len(damaged) // 8] ^= 1
+    code.write_bytes(damaged)
+    assert draw(tmp_path) == ["2.0", "0"]
+    assert draw(tmp_path) == ["2.0", "1"]
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
+    (tmp_path / "file").touch()  # unlike a read-only folder, this stops root too
+    assert draw(tmp_path / "file" / "cache") == ["2.0", "0"]
+
+
+@pytest.mark.unrolled
+def test_new_values_compile_nothing():
+    def run(**parameters):
+        ds.simulate(ds.load("availability"), parameters=parameters, replications=9, exact=False)
+
+    run(hardware_life="weibull(shape=2, mean=100)")
+    compiled = set(cache._loaded)
+    run(hardware_life="weibull(shape=3, mean=50)", hazard_decay=1, debug_success=1, fault_target=2)
+    run(software_repair="weibull(shape=0.7, scale=1)")
+    assert set(cache._loaded) == compiled
