@@ -1,8 +1,17 @@
+from .analysis.coverage import coverage
 from .analysis.exact import solve
+from .analysis.fitting.fitting import fit
+from .analysis.fitting.scheduling import schedule
+from .analysis.prism.writer import to_prism
 from .analysis.result import Estimate, Interrupted, Result
 from .analysis.simulation import simulate
+from .analysis.studies.comparison import compare
+from .analysis.studies.optimization import optimize
+from .analysis.studies.sensitivities import sensitivity
+from .analysis.studies.sweeping import sweep
 from .analysis.tracing import trace
 from .description import describe, list_scenarios
+from .sim.components.model import ComponentModel
 from .sim.distributions.base import Distribution
 from .sim.distributions.families import (
     discrete_weibull,
@@ -44,10 +53,13 @@ from .sim.measures import (
 from .sim.model import Model
 from .sim.reference.simulation import Simulation
 from .targets import load
+from .validation.checking import check
+from .validation.suite import validate
 
 __version__: str
 
 __all__ = [
+    "ComponentModel",
     "DependsimError",
     "Distribution",
     "Estimate",
@@ -62,7 +74,10 @@ __all__ = [
     "any_of",
     "at_first",
     "at_time",
+    "check",
+    "compare",
     "count",
+    "coverage",
     "describe",
     "discrete_weibull",
     "distribution",
@@ -71,6 +86,7 @@ __all__ = [
     "erlang",
     "exp",
     "exponential",
+    "fit",
     "fixed",
     "floor",
     "gamma",
@@ -89,18 +105,24 @@ __all__ = [
     "negative_binomial",
     "never",
     "now",
+    "optimize",
     "pareto",
     "quantile",
     "rate",
     "reached",
+    "schedule",
+    "sensitivity",
     "simulate",
     "solve",
     "survived",
+    "sweep",
     "time_average",
     "time_to",
+    "to_prism",
     "trace",
     "triangular",
     "uniform",
+    "validate",
     "variance",
     "weibull",
     "where",
