@@ -1,0 +1,174 @@
+"""Failures of hardware, of software and of their interaction.
+
+The model is Hu and Shen's, after Teng, Pham and Jeske, with the eighth state of Gulyaev.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dependsim.scenarios import pieces
+from dependsim.scenarios._assumptions import Parameters
+from dependsim.scenarios._degradation import CAUSES, Degradation
+from dependsim.scenarios._integrals import mean_of_first
+from dependsim.scenarios.pieces import FIRST_FAILED, STATES
+from dependsim.sim.distributions.base import Distribution
+from dependsim.sim.distributions.families import exponential, gompertz, weibull
+from dependsim.sim.errors import DependsimError, NoAnswerError
+from dependsim.sim.expressions import exp
+from dependsim.sim.measures import at_first, at_time, reached, survived, time_to
+from dependsim.sim.model import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The telecom case, per day: λ/(1 − F), and the long-run rate λ1 λ3/(λ1 + λ3) over F.
+_HARDWARE_COEFFICIENT, _INTERACTION_RATE, _SHAPE = 1.315e-3, 2.922e-3, 1.15
+
+_MEANINGS = {
+    "0": "fully working",
+    "1a": "degraded, detected and not recovered",
+    "1b": "degraded and recovered by software",
+    "1c": "degraded and undetected",
+    "2a": "execution aborted",
+    "2b": "total failure of degraded hardware",
+    "2c": "hardware failure induced by software",
+    "2d": "software failure induced by hardware",
+}
+
+
+def model() -> Model:
+    """A fresh model of the system."""
+    m = Model(
+        "interaction",
+        description="Failures of hardware, of software and of their interaction (Hu and Shen)",
+        times=(30, 100, 365, 730),
+        time_unit="days",
+    )
+    life = m.parameter(
+        "hardware_life",
+        weibull(shape=_SHAPE, coefficient=1.12e-3),
+        description="time to a failure of the hardware alone (λ, β)",
+    )
+    faults = m.parameter("initial_faults", 18, low=0, description="mean faults at first (a)")
+    detection = m.parameter(
+        "fault_detection_rate", 6e-5, low=0, description="failure rate of each fault (b)"
+    )
+    removal = pieces.probability(
+        m, "fault_removal_probability", 0.95, "probability that a fault found is removed (p)"
+    )
+    age = m.parameter("software_age", 53086, low=0, description="time already in use (T)")
+
+    # No failure stops the other two processes, so that each factor can be measured by itself.
+    hardware, software = m.variable("hardware_failed"), m.variable("software_failed")
+    state = m.variable("hardware_state")
+    m.event("hardware_fails", when=hardware == 0, after=life, then={hardware: 1}, failure=True)
+    decay = detection * removal
+    m.event(
+        "software_fails",
+        when=software == 0,
+        after=gompertz(rate=faults * detection * exp(-decay * age), growth=-decay),
+        then={software: 1},
+        failure=True,
+    )
+    pieces.degradation(m, state)
+
+    parts = {"hardware": hardware == 1, "software": software == 1}
+    alone = parts["hardware"] | parts["software"]
+    parts["interaction"] = state >= FIRST_FAILED
+    failed = alone | parts["interaction"]
+    m.measure("reliability", survived(failed), description="probability of no failure by time t")
+    m.measure("mttf", time_to(failed), description="mean time to the first failure")
+    m.measure("mttf_independent", time_to(alone), description="the same, without the interaction")
+
+    def extra(name: str, measure: Any, description: str) -> None:
+        m.measure(name, measure, description=description, default=False)
+
+    extra("unreliability", reached(failed), "probability of a failure by time t")
+    for name, part in parts.items():
+        extra(f"{name}_reliability", survived(part), f"the factor of reliability for {name}")
+    for index, name in enumerate(STATES):
+        extra(f"state_{name}", at_time(state == index), f"probability at t: {_MEANINGS[name]}")
+    causes = parts | {name: state == STATES.index(name) for name in STATES[FIRST_FAILED:]}
+    for name, cause in causes.items():
+        meaning = _MEANINGS.get(name, name)
+        extra(f"share_{name}", at_first(failed, cause), f"share of first failures: {meaning}")
+    m.solution(_formula)
+    return m
+
+
+def _software_life(parameters: Parameters) -> Distribution:
+    """The time to the next failure of the Goel-Okumoto process."""
+    detection = parameters["fault_detection_rate"]
+    decay = detection * parameters["fault_removal_probability"]
+    left = parameters["initial_faults"] * math.exp(-decay * parameters["software_age"])
+    return gompertz(rate=left * detection, growth=-decay)
+
+
+def _formula(parameters: Parameters, measure: str, times: Sequence[float]) -> Any:
+    """Exact values for any hardware life. `Degradation` says which other clocks it can solve."""
+    lives = {"hardware": parameters["hardware_life"], "software": _software_life(parameters)}
+    t, part = np.array(times, dtype=float), measure.removesuffix("_reliability")
+    if part in lives:
+        return lives[part].survival(t)
+    if measure == "mttf_independent":
+        if (mean := mean_of_first(*lives.values())) == math.inf:
+            raise NoAnswerError("hardware and software alone have no finite mean time to failure")
+        return mean
+    chain = Degradation(parameters)
+    if measure == "mttf":
+        return chain.mttf(*lives.values())
+    if measure.startswith("share_"):
+        shares = dict(zip(CAUSES, chain.shares(*lives.values()), strict=True))
+        shares["interaction"] = sum(shares[name] for name in STATES[FIRST_FAILED:])
+        return shares[measure.removeprefix("share_")]
+    states = chain.probabilities(t)
+    if measure.startswith("state_"):
+        return states[:, STATES.index(measure.removeprefix("state_"))]
+    working, failed = states[:, :FIRST_FAILED].sum(axis=1), states[:, FIRST_FAILED:].sum(axis=1)
+    hazard = sum(life.cumulative_hazard(t) for life in lives.values())
+    if measure == "unreliability":
+        return failed - working * np.expm1(-hazard)
+    return working if part == "interaction" else working * np.exp(-hazard)
+
+
+def case_study(share: float = 0.15, ratio: float = 5) -> dict[str, Distribution]:
+    """The telecom case's parameters, if this `share` (F) of its hardware failures are interactions.
+
+    `ratio` is G = λ3/λ1. Rates have three digits, and are the paper's at the paper's F and G.
+    """
+    if not 0 <= share < 1:
+        raise DependsimError(f"the share F must be at least 0 and below 1, not {share}")
+    if not 0 < ratio < math.inf:
+        raise DependsimError(f"the ratio G must be a finite number above 0, not {ratio}")
+    coefficient = float(f"{_HARDWARE_COEFFICIENT * (1 - share):.3g}")
+    degradation = float(f"{_INTERACTION_RATE * share * (1 + 1 / ratio):.3g}")
+    return {
+        "hardware_life": weibull(shape=_SHAPE, coefficient=coefficient),
+        "degradation_time": exponential(rate=degradation),
+        "induced_software_failure": exponential(rate=float(f"{ratio * degradation:.12g}")),
+    }
+
+
+def mttf_table(
+    shares: Iterable[float] = (0.05, 0.10, 0.15, 0.20, 0.25),
+    ratios: Iterable[float] = (5, 10),
+    **parameters: Any,
+) -> pd.DataFrame:
+    """The case study's MTTF for each F and G, beside that of the model without the interaction.
+
+    `optimism` is the fraction by which the latter is too high. `parameters` change the rest.
+    """
+    import pandas as pd
+
+    scenario, rows, shares = model(), [], tuple(shares)
+    for ratio in ratios:
+        for share in shares:
+            values = scenario.bind({**case_study(share, ratio), **parameters}).parameters
+            mttf, alone = (_formula(values, name, ()) for name in ("mttf", "mttf_independent"))
+            rows.append((share, ratio, mttf, alone, alone / mttf - 1))
+    return pd.DataFrame(rows, columns=["F", "G", "mttf", "mttf_independent", "optimism"])

@@ -1,0 +1,93 @@
+"""Dohi, Iwamoto and Kaio's ageing software, which a timer restarts before it can fail."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from dependsim.scenarios import _renewal, pieces
+from dependsim.scenarios._assumptions import Parameters
+from dependsim.scenarios._optimum import Optimum, Tradeoff
+from dependsim.sim.errors import NoAnswerError
+from dependsim.sim.measures import (
+    accumulated,
+    at_time,
+    count,
+    long_run,
+    survived,
+    time_average,
+    time_to,
+)
+from dependsim.sim.model import Model
+
+__all__ = ["Optimum", "cost_effectiveness", "model", "optimum"]
+
+_LONG_RUN = ("availability", "unavailability", "cost_rate", "cost_effectiveness")
+
+
+def model() -> Model:
+    """A fresh model of the system."""
+    m = Model(
+        "rejuvenation",
+        description="Ageing software that a timer restarts (Dohi, Iwamoto and Kaio)",
+        times=(50, 100, 500),
+    )
+    aged = m.variable("aged", 0)
+    outage = pieces.Outage(m, clears={aged: 0})
+    crash, timer, cost = pieces.aging(m, outage, aged)
+    up, failed = outage.up, outage.cause == pieces.CRASH
+    for name, measure, description in (
+        ("availability", long_run(up), "long-run share of time spent up"),
+        ("unavailability", long_run(~up), "long-run share of time spent down"),
+        ("cost_rate", long_run(cost), "long-run cost per unit time"),
+        ("cost_effectiveness", long_run(up) / long_run(cost), "up time per unit cost (E)"),
+        ("point_availability", at_time(up), "probability of being up at time t"),
+        ("mean_availability", time_average(up), "share of (0, t] spent up"),
+        ("cost", accumulated(cost), "cost up to time t"),
+        ("failures", count(crash), "failures by time t"),
+        ("rejuvenations", count(timer), "rejuvenations begun by time t"),
+        ("reliability", survived(failed), "probability of no failure by time t"),
+        ("mttf", time_to(failed), "mean time to the first failure"),
+    ):
+        m.measure(name, measure, description=description, default=name in _LONG_RUN)
+    m.solution(_formula)
+    return m
+
+
+def _formula(parameters: Parameters, measure: str, times: Sequence[float]) -> Any:
+    """Exact values: long-run ones and `mttf` for any times, the others for whole-number times."""
+    if measure not in (*_LONG_RUN, "mttf"):
+        return _renewal.transient(parameters, measure, times)
+    up, fails, rejuvenates = _renewal.cycle(parameters)
+    repair = fails and fails * parameters["repair_time"].mean
+    restart = rejuvenates and rejuvenates * parameters["rejuvenation_time"].mean
+    if measure == "mttf":
+        if fails == 0 or up + restart == math.inf:
+            raise NoAnswerError("the mean time to failure is infinite")
+        return (up + restart) / fails
+    length = up + repair + restart
+    if not 0 < length < math.inf:
+        raise NoAnswerError(f"the formula needs cycles of positive, finite mean, not {length:g}")
+    cost = parameters["repair_cost"] * repair + parameters["rejuvenation_cost"] * restart
+    if measure != "cost_effectiveness":
+        shares = {"availability": up, "unavailability": repair + restart, "cost_rate": cost}
+        return shares[measure] / length
+    if cost == 0:
+        raise NoAnswerError("nothing has a cost, so the cost effectiveness is infinite")
+    return up / cost
+
+
+def cost_effectiveness(timer: object, /, **parameters: Any) -> float:
+    """E = S/V, the long-run up time per unit cost, with `rejuvenate_after` set to `timer`."""
+    values = model().bind({**parameters, "rejuvenate_after": timer}).parameters
+    return float(_formula(values, "cost_effectiveness", ()))
+
+
+def optimum(**parameters: Any) -> Optimum:
+    """The timer of greatest cost effectiveness, for the scenario with these parameters.
+
+    If `failure_time` takes whole numbers, so does the timer, as in the paper. The maximum is
+    global whatever the shape of the failure rate.
+    """
+    return Tradeoff.of(model().bind(parameters).parameters).optimum()
