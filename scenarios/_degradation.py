@@ -31,6 +31,7 @@ from dependsim.sim.markov import transition_matrix
 
 CAUSES = ("hardware", "software", *STATES[FIRST_FAILED:])
 _MOST_PHASES = 100
+_MOST_POINTS = 2000
 _ENDLESS = "the system may never fail, or its mean time to failure is infinite"
 
 
@@ -137,7 +138,12 @@ class Degradation:
         if self.general:
             starts = atoms(self.onset)[0]
             corners += [landmarks(self.onset), *(s + landmarks(m) for s in starts for m in moves)]
-        return reliability, grid(times[-1], times, *corners)
+        points = grid(times[-1], times, *corners)
+        # Each point costs a matrix exponential, or an integral of its own.
+        effort = sum(map(_effort, (self.onset, *moves))) / 10 if self.general else 1
+        if len(points) * effort > _MOST_POINTS:
+            raise NoAnswerError("the formula's integral would take too long for these times")
+        return reliability, points
 
     def _working(self, times: Array) -> Array:
         if not self.general:
@@ -217,6 +223,11 @@ class Degradation:
 
 def _kron(factors: list[Any]) -> Any:
     return reduce(np.kron, factors) if factors else np.ones(1)
+
+
+def _effort(law: Distribution) -> int:
+    """The relative cost of an integral over the law. A hypoexponential is slow to evaluate."""
+    return len(landmarks(law)) * (100 if law.family == "hypoexponential" else 1)
 
 
 def _memoryless(*laws: Distribution) -> bool:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dependsim.scenarios._assumptions import Parameters, exponential_rate, phase_type
+from dependsim.scenarios._assumptions import Parameters, phase_type
 from dependsim.scenarios._integrals import may_not_end, race
 from dependsim.sim.distributions.base import Array
 from dependsim.sim.distributions.families import exponential
@@ -121,14 +121,22 @@ def fates(chain: SoftwareChain, parameters: Parameters) -> tuple[Array, Array]:
     service = parameters["service"]
     if may_not_end(service):
         raise NoAnswerError("the formula needs a service that ends")
-    if parameters["software_life"].exponential_rate is None:
-        destroyed = chain.fails_within(exponential_rate(parameters, "service"))
-        completed = 1 - destroyed
-    else:
-        rates = chain.failures.sum(axis=1)
+    stages, rates = service.phases(), chain.failures.sum(axis=1)
+    if stages is not None and len(stages.exits) * len(rates) <= _MOST_EQUATIONS:
+        software, job = np.eye(len(rates)), np.eye(len(stages.exits))
+        waiting = -np.kron(chain.quiet, job) - np.kron(software, stages.generator)
+        ends = np.column_stack([np.tile(stages.exits, len(rates)), np.repeat(rates, len(job))])
+        chances = np.linalg.solve(waiting, ends).T.reshape(2, len(rates), len(job))
+        completed, destroyed = chances @ stages.initial
+    elif parameters["software_life"].exponential_rate is not None:
         # A rate too small to invert destroys nothing.
         lives = [exponential(rate=rate if rate > 1e-300 else 0) for rate in rates]
         completed, destroyed = np.array([race(service, life).chances for life in lives]).T
+    else:
+        raise NoAnswerError(
+            "the formula needs an exponential software_life, or a service of a few exponential "
+            f"stages, unlike {service}"
+        )
     return chain.up * completed, chain.up * destroyed + (1 - chain.up)
 
 

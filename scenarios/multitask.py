@@ -52,7 +52,8 @@ def model() -> Model:
 def _formula(parameters: Parameters, measure: str, times: Sequence[float]) -> Any:
     """Exact values for Poisson arrivals, and lives and repairs made of exponential stages.
 
-    The means hold for any service if the life is exponential. All else needs exponential service.
+    The means hold for a service of stages too, and for any service if the life is exponential.
+    Variances and distributions need exponential service.
     """
     chain = _job_counts.software_chain(parameters, max(times))
     if measure == "faults_fixed":
