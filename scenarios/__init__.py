@@ -5,7 +5,7 @@ from importlib import import_module
 from dependsim.sim.errors import unknown
 from dependsim.sim.model import Model
 
-NAMES = ("availability",)
+NAMES = ("availability", "multitask", "rejuvenation", "interaction", "standby", "combined")
 
 
 def scenario(name: str) -> Model:

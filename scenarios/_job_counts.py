@@ -21,7 +21,7 @@ from dependsim.sim.markov import transition_matrix
 
 _MOST_STATES = 700
 _MOST_EQUATIONS = 1300
-_MOST_WORK = 2e10  # states times steps, for a distribution
+_MOST_WORK = 1.5e9  # roughly states times steps, for a distribution
 _NEGLIGIBLE = 1e-15
 
 
@@ -200,7 +200,7 @@ def distributions(
     horizon, count = max(times), len(chain.up)
     load = arrival * min(horizon, 1 / service)
     rate = arrival + service * (load + 1) - chain.quiet.diagonal().min()
-    if count * (load + 20) * (arrival * horizon + 20) * (rate * horizon + 20) > _MOST_WORK / 5:
+    if count * (load + 20) * (arrival * horizon + 20) * (rate * horizon + 20) > _MOST_WORK:
         raise NoAnswerError("so many jobs arrive that the exact distribution would take too long")
     busy = np.arange(len(_poisson(load)) + 1.0)
     rate += service * (busy[-1] - load)
