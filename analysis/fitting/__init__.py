@@ -1,0 +1,1 @@
+"""From failure data to models: estimators, their intervals, and the rejuvenation schedule."""
