@@ -122,7 +122,7 @@ class Result(Presentable):
 
     def plot(self) -> Figure:
         """A panel for each measure, with the interval as a band and the exact values as a line."""
-        from dependsim.analysis.plots import plot_result
+        from dependsim.analysis.result_plots import plot_result
 
         return plot_result(self)
 

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
-from dependsim.analysis.batches import Batches
 from dependsim.analysis.exact import with_exact
 from dependsim.analysis.intervals import estimates
-from dependsim.analysis.options import checked_fraction, checked_seed, optional_count
+from dependsim.analysis.options import checked_fraction, optional_count
 from dependsim.analysis.planning import Question, ask, plan
-from dependsim.analysis.progress import Progress
 from dependsim.analysis.result import Interrupted, Result
+from dependsim.analysis.running.runner import Runner, Running
 from dependsim.analysis.stopping import Stopping
 from dependsim.analysis.tally import Tally
 from dependsim.sim.model import Model
-
-_ROWS = {"replications": "replications", "regenerative": "cycles", "batch means": "batches"}
 
 
 def simulate(
@@ -31,11 +28,9 @@ def simulate(
     seed: int | None = None,
     confidence: float = 0.95,
     engine: str = "auto",
-    workers: int | None = None,
-    batch_size: int | None = None,
     max_events: int | None = None,
     exact: bool = True,
-    progress: bool = True,
+    **running: Unpack[Running],
 ) -> Result:
     """Estimate measures of a model, each with a confidence interval.
 
@@ -47,6 +42,7 @@ def simulate(
     - `engine`: `numba`, `simpy`, or `auto`, which is numba unless the model has SimPy processes.
     - `max_events`: how long a replication may go on, past the last time, to reach a target.
     - `exact`: whether to put exact values beside the estimates, where they are cheap to find.
+    - `workers`, `executor`, `batch_size`, `progress`, `save`, `resume`: see `Running`.
 
     Ctrl-C raises `Interrupted`, a `KeyboardInterrupt` whose `result` has the estimates so far.
     """
@@ -55,30 +51,22 @@ def simulate(
         None if precision is None else checked_fraction("precision", precision, 0.01),
         checked_fraction("confidence", confidence, 0.95),
     )
-    seed, workers = checked_seed(seed), optional_count("workers", workers)
-    batch_size = optional_count("batch_size", batch_size)
     question = ask(model, parameters, measures, times)
-    experiments, notes = plan(question, engine, optional_count("max_events", max_events))
-    tallies = [Tally(experiment) for experiment in experiments]
-    try:
-        with Progress(progress) as bar:
+    max_events = optional_count("max_events", max_events)
+    with Runner(**running) as runner:
+        seed = runner.seed(seed)
+        experiments, notes = runner.call(plan, question, engine, max_events)
+        tallies = [Tally(experiment) for experiment in experiments]
+        try:
             for tally in tallies:
-                with Batches(tally.experiment, seed, workers, batch_size) as batches:
-                    fill(tally, batches, stopping, bar)
-        result = _result(question, tallies, seed, stopping, notes, partial=False)
-        return (
-            replace(result, estimates=with_exact(question, result.estimates)) if exact else result
-        )
-    except KeyboardInterrupt:
-        raise Interrupted(_result(question, tallies, seed, stopping, notes, partial=True)) from None
-
-
-def fill(tally: Tally, batches: Batches, stopping: Stopping, bar: Progress) -> None:
-    """Add rows to a tally until the rule says stop."""
-    while (goal := stopping.goal(tally)) > tally.count:
-        for batch in batches.rows(tally.count, goal):
-            tally.add(batch)
-            bar.update(_ROWS[tally.experiment.scheme], tally.count, goal)
+                runner.fill(tally, seed, stopping)
+            result = _result(question, tallies, seed, stopping, notes, partial=False)
+            if not exact:
+                return result
+            return replace(result, estimates=runner.call(with_exact, question, result.estimates))
+        except KeyboardInterrupt:
+            partial = _result(question, tallies, seed, stopping, notes, partial=True)
+            raise Interrupted(partial) from None
 
 
 def _result(

@@ -100,6 +100,14 @@ workers = click.option("--workers", type=int, help="Default: one for each core."
 max_events = click.option(
     "--max-events", type=Count(), help="How long a replication may go on to reach a target."
 )
+scheduler = click.option(
+    "--scheduler", "executor", metavar="ADDRESS", help="Run on the workers of this Dask scheduler."
+)
+resume = click.option(
+    "--resume", is_flag=True, help="Go on from the progress saved in the --out folder."
+)
 
 question = together(target, parameters, measures, times)
-sampling = together(replications, precision, seed, confidence, engine, workers, max_events)
+running = together(workers, scheduler, resume)
+"""Feeds `Running`. With these flags, `presents` also passes the --out folder as `save`."""
+sampling = together(replications, precision, seed, confidence, engine, max_events, running)

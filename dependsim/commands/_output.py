@@ -41,6 +41,8 @@ def presents(function: Callable[..., Presentable]) -> Callable[..., None]:
 
         if out is not None:
             _claim(out, overwrite)
+        if "resume" in arguments:
+            arguments["save"] = out
         try:
             result = function(**arguments)
             status = int(getattr(result, "failed", False))

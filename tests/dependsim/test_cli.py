@@ -80,7 +80,7 @@ def test_ranges_include_their_end_and_have_no_rounding_dust():
 
 ANNOUNCE_PROGRESS = """
 import signal, sys
-from dependsim.analysis.progress import Progress
+from dependsim.analysis.running.progress import Progress
 from dependsim.cli import main
 
 signal.signal(signal.SIGINT, signal.default_int_handler)

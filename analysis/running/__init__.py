@@ -1,0 +1,1 @@
+"""Where and how rows are made: threads, processes or a cluster, with progress shown and saved."""
