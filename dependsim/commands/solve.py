@@ -11,6 +11,17 @@ from dependsim.commands._output import presents
 
 @click.command()
 @_options.question
+@click.option(
+    "--method",
+    default="auto",
+    metavar="auto|formula|states",
+    help="The model's own formula, or its reachable states. Default: the first that applies.",
+)
+@click.option(
+    "--max-states",
+    type=_options.Count(),
+    help="Refuse a measure that needs more states than this. Default: 250,000.",
+)
 @presents
 def command(target: str, **arguments: Any) -> Any:
     """Give exact values, or say why there are none."""

@@ -1,0 +1,127 @@
+"""A state space as a sparse matrix, and the removal of nodes from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from dependsim.analysis.solvers import linear
+from dependsim.analysis.solvers.linear import Mask, Sparse
+from dependsim.analysis.solvers.rules import compiled
+from dependsim.analysis.solvers.states import Kind, StateSpace
+from dependsim.sim import trees
+from dependsim.sim.distributions.base import Array
+from dependsim.sim.errors import ModelError, NoAnswerError, listed
+from dependsim.sim.trees import Node
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Some `nodes` of a state space, the first being its start, and the `weights` between them.
+
+    A node earns its row of `rewards` for each unit of occupancy, which is a unit of time where
+    its weights are rates. A node that is removed leaves its rewards to those that lead to it.
+    """
+
+    space: StateSpace
+    nodes: NDArray[np.intp]
+    kinds: NDArray[np.uint8]
+    weights: Sparse
+    rewards: Array
+    states: int  # how many the space had when the chain was made, and how deep it was searched
+    depth: int
+
+    @classmethod
+    def of(cls, space: StateSpace) -> Chain:
+        """The states found so far, without the instants. The one reward is the tally's gain."""
+        size = len(space.states)
+        space.budget.spend(1e6 + 100 * len(space.weights), "building its matrix")
+        edges = np.array(space.weights), (np.array(space.sources), np.array(space.targets))
+        weights = linear.without_loops(sparse.csr_array(edges, shape=(size, size)))
+        if not np.isfinite(weights.data).all():
+            raise NoAnswerError("one of its rates is too large for a floating-point number")
+        kinds = np.array(space.kinds, dtype=np.uint8)
+        gains = np.array(space.gains)[:, None]
+        chain = cls(space, np.arange(size), kinds, weights, gains, space.size, space.depth)
+        instants = kinds == Kind.INSTANT
+        if instants.any() and (endless := ~reaching(weights, ~instants)).any():
+            names = dict.fromkeys(map(space.due, np.flatnonzero(endless)[:100].tolist()))
+            raise ModelError(f"the immediate events {listed(names)} can fire for ever in no time")
+        return chain.without(instants)
+
+    @property
+    def size(self) -> int:
+        return len(self.nodes)
+
+    @property
+    def start(self) -> Array:
+        """The chance of beginning at each node."""
+        return self.weights[[0]].toarray()[0]  # type: ignore[no-any-return]
+
+    def values(self, node: Node, kind: Kind = Kind.TIMED) -> Array:
+        """The tree's value at the nodes of this kind, and 0 at the others."""
+        function, states = compiled([node], self.space.columns), self.space.states
+        values, chosen = np.zeros(self.size), self.kinds == kind
+        values[chosen] = [function(states[each])[0] for each in self.nodes[chosen].tolist()]
+        if not np.isfinite(values).all():
+            raise NoAnswerError(f"`{trees.show(node)}` is not finite in every reachable state")
+        return values
+
+    def earning(self, rates: Array) -> Chain:
+        """The chain with two rewards: time, and the tally's gains together with these rates."""
+        rewards = np.column_stack([self.kinds == Kind.TIMED, self.rewards[:, 0] + rates])
+        return replace(self, rewards=rewards)
+
+    def only(self, kept: Mask) -> Chain:
+        """These nodes, with the edges to the others cut."""
+        return self._keeping(kept, self.weights[kept][:, kept], self.rewards[kept])
+
+    def without(self, passed: Mask) -> Chain:
+        """The other nodes, with every path through these as an edge. None may be a dead end."""
+        chain = self
+        while passed.any():
+            self.space.budget.spend(2e6 + 60 * chain.weights.nnz, "removing its instants")
+            chosen, totals = linear.unlinked(chain.weights, passed), chain.weights.sum(axis=1)
+            weights, into, _ = linear.eliminated(chain.weights, chosen, totals)
+            earned = into @ (chain.rewards[chosen] / totals[chosen, None])
+            chain = chain._keeping(~chosen, weights, chain.rewards[~chosen] + earned)
+            passed = passed[~chosen]
+        return chain
+
+    def _keeping(self, kept: Mask, weights: Sparse, rewards: Array) -> Chain:
+        nodes, kinds = self.nodes[kept], self.kinds[kept]
+        return replace(self, nodes=nodes, kinds=kinds, weights=weights, rewards=rewards)
+
+    def occupancy(self, inside: Mask, start: Array | None = None) -> Array:
+        """Each node's mean occupancy before the chain leaves these nodes, as it surely must."""
+        rows, occupancy = self.weights[inside], np.zeros(self.size)
+        begun = (np.eye(1, self.size)[0] if start is None else start)[inside]
+        if begun.any():
+            exits = rows @ (~inside).astype(float)
+            occupancy[inside] = linear.occupancy(rows[:, inside], exits, begun, self.space.budget)
+        return occupancy
+
+    def arrivals(self, inside: Mask) -> Array:
+        """The chance that each node is the first one reached outside these."""
+        return np.where(inside, 0.0, self.occupancy(inside) @ self.weights)
+
+
+def reaching(weights: Sparse, goals: Mask) -> Mask:
+    """The nodes from which a path leads to a goal, the goals included."""
+    size, edges, ends = weights.shape[0], weights.tocoo(), np.flatnonzero(goals)
+    rows, columns = np.append(edges.col, np.full(len(ends), size)), np.append(edges.row, ends)
+    backwards = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(size + 1, size + 1))
+    found = np.zeros(size + 1, dtype=bool)
+    found[csgraph.breadth_first_order(backwards, size, return_predecessors=False)] = True
+    return found[:size]
+
+
+def groups(labels: NDArray[np.intp], members: Mask) -> list[NDArray[np.intp]]:
+    """The places of the members, gathered by their labels."""
+    places = np.flatnonzero(members)
+    places = places[np.argsort(labels[places], kind="stable")]
+    return np.split(places, np.flatnonzero(np.diff(labels[places])) + 1) if len(places) else []

@@ -1,0 +1,143 @@
+"""Events compiled to functions of a state, which is a tuple of numbers."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from dependsim.analysis.solvers import phases, slicing
+from dependsim.sim import binding, source, trees
+from dependsim.sim.distributions.discrete import Fixed
+from dependsim.sim.errors import NoAnswerError, naming
+from dependsim.sim.events import Branch, Event
+from dependsim.sim.trees import Node
+
+State = tuple[float, ...]
+_NAMES: dict[str, Any] = {name: trees.OPERATIONS[name] for name in ("exp", "log", "floor")}
+_NAMES |= {"minimum": trees.OPERATIONS["min"], "maximum": trees.OPERATIONS["max"]}
+_NAMES |= {"divide": trees.divide, "power": trees.power, "item": trees.item}
+_NAMES |= {"inf": math.inf, "nan": math.nan}
+
+
+class _Writer(source.Writer):
+    """Source for one state at a time, where it pays to evaluate only the branch taken."""
+
+    def __init__(self, columns: Mapping[str, int]) -> None:
+        self.columns = columns
+
+    def leaf(self, node: Node) -> str:
+        return f"x[{self.columns[node.value]}]" if node.op == "variable" else f"({node.value!r})"
+
+    def table(self, values: tuple[float, ...], index: str) -> str:
+        return f"item({values!r}, {index})"
+
+    def number(self, node: Node) -> str:
+        if node.op != "where":
+            return super().number(node)
+        condition, a, b = node.args
+        return f"({self.number(a)} if {self.truth(condition)} else {self.number(b)})"
+
+    def truth(self, node: Node) -> str:
+        if node.op in ("and", "or"):
+            return "(" + f" {node.op} ".join(map(self.truth, node.args)) + ")"
+        return super().truth(node)
+
+
+def compiled(
+    nodes: Sequence[Node], columns: Mapping[str, int]
+) -> Callable[[Sequence[float]], State]:
+    """One function that gives the values of all the trees."""
+    values = "".join(f"{_Writer(columns).number(node)}, " for node in nodes)
+    function: Callable[[Sequence[float]], State] = eval(f"lambda x: ({values})", dict(_NAMES))
+    return function
+
+
+class Outcome(NamedTuple):
+    """A branch: `values` gives the new values of `columns`, and then what the tally gains."""
+
+    columns: tuple[int, ...]
+    values: Callable[[State], State]
+    clocks: tuple["Rule", ...]  # the other clocks that this branch may disable
+
+
+class Rule:
+    """An event as the search for states needs it. Its parts are compiled when first used.
+
+    An event is immediate, or has exponential `stages`, or else is general. `column` is where the
+    state holds what must be known of its clock, and is None if nothing must.
+    """
+
+    def __init__(self, event: Event, columns: Mapping[str, int], tally: str | None) -> None:
+        self.event, self.columns, self.tally = event, columns, tally
+        self.is_immediate = event.after.is_immediate
+        self.stages = (not self.is_immediate and phases.stages(event.after)) or ()
+        self.is_general = not (self.is_immediate or self.stages)
+        # Starting a fixed delay over is the same as drawing it anew.
+        restarts = event.memory == "repeat" and isinstance(event.after, Fixed)
+        self.memory = "restart" if restarts else event.memory
+        self.has_memory = self.is_general or len(self.stages) > 1 or self.memory == "repeat"
+        self.column: int | None = None
+        self.drops: tuple[int, ...] = ()
+        self.readers: Mapping[str, list[Rule]] = {}
+
+    @cached_property
+    def enabled(self) -> Callable[[Sequence[float]], State]:
+        return compiled([self.event.when], self.columns)
+
+    @cached_property
+    def outcomes(self) -> list[Outcome]:
+        for branch in self.event.branches:
+            nodes = [branch.probability, *(node for _, node in branch.assignments)]
+            for word in ("now", "drawn"):
+                if any(trees.uses(node, word) for node in nodes):
+                    raise NoAnswerError(
+                        f"event {self.event.name!r} uses `{word}`, which takes a continuum of "
+                        "values, so the states cannot be listed"
+                    )
+        return [self._outcome(branch) for branch in self.event.branches]
+
+    def _outcome(self, branch: Branch) -> Outcome:
+        changes = dict(branch.assignments)
+        gain = None
+        if self.tally is not None and self.tally in changes:
+            gain = slicing.increment(changes.pop(self.tally), self.tally)
+        clocks = {rule: None for name in changes for rule in self.readers.get(name, ())}
+        return Outcome(
+            tuple(self.columns[name] for name in changes),
+            compiled([*changes.values(), gain or trees.ZERO], self.columns),
+            tuple(rule for rule in clocks if rule.column not in self.drops),
+        )
+
+    @cached_property
+    def _chances(self) -> Callable[[State], State]:
+        return compiled([branch.probability for branch in self.event.branches], self.columns)
+
+    @cached_property
+    def _constant_chances(self) -> State | None:
+        varies = any(not trees.is_constant(branch.probability) for branch in self.event.branches)
+        return None if varies else self._checked(self._chances(()))
+
+    def chances(self, state: State) -> State:
+        return self._constant_chances or self._checked(self._chances(state))
+
+    def _checked(self, chances: State) -> State:
+        with naming(f"event {self.event.name!r}"):
+            binding.check_probabilities(chances)
+        total = math.fsum(max(chance, 0.0) for chance in chances)
+        return tuple(max(chance, 0.0) / total for chance in chances)
+
+
+def rules_of(events: Sequence[Event], columns: Mapping[str, int], tally: str | None) -> list[Rule]:
+    """The events' rules, with the clocks' columns placed after the variables'."""
+    rules = [Rule(event, columns, tally) for event in events]
+    clocks = {rule.event.name: rule for rule in rules if rule.has_memory}
+    readers: dict[str, list[Rule]] = {}
+    for column, rule in enumerate(clocks.values(), len(columns)):
+        rule.column = column
+        for name in trees.reads(rule.event.when) if rule.memory != "resume" else ():
+            readers.setdefault(name, []).append(rule)
+    for rule in rules:
+        dropped = [clocks[n].column for n in (rule.event.name, *rule.event.resets) if n in clocks]
+        rule.drops = tuple(column for column in dropped if column is not None)
+        rule.readers = readers
+    return rules

@@ -1,0 +1,51 @@
+"""The way in: a system and a measure's name give a `Solution`, or the reason why there is none."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from dependsim.analysis.solvers import means, slicing, statistics
+from dependsim.analysis.solvers.budget import Budget
+from dependsim.analysis.solvers.truncation import Solution
+from dependsim.sim import trees
+from dependsim.sim.errors import NoAnswerError
+from dependsim.sim.system import System
+
+
+class Solver:
+    """Solves a system's measures within one budget, sharing the states between them.
+
+    Without `general`, it refuses every measure that depends on a clock that is not phase-type.
+    """
+
+    def __init__(
+        self, system: System, budget: Budget | None = None, *, general: bool = True
+    ) -> None:
+        self.system, self.budget, self.general = system, budget or Budget(), general
+
+    @cached_property
+    def spaces(self) -> means.Spaces:
+        if self.system.processes:
+            raise NoAnswerError("the model has SimPy processes, which only a simulation can follow")
+        nodes = (
+            part
+            for event in self.system.events
+            for branch in event.branches
+            for node in (*event.clock_nodes, *(value for _, value in branch.assignments))
+            for part in trees.walk(node)
+        )
+        size = sum(1 for _ in islice(nodes, int(min(self.budget.work / 3e4, 1e9)) + 1))
+        self.budget.spend(3e4 * size, "reading so large a model")
+        return means.Spaces(slicing.simplified(self.system), self.budget, self.general)
+
+    def solve(self, name: str, times: Sequence[float] = ()) -> Solution:
+        """`times` must rise. They are ignored for a measure that has no time."""
+        self.budget.renew()
+        measure = self.spaces.system.measures[name]
+        is_mean = measure.kind not in ("variance", "quantile", "distribution")
+        solve = means.mean if is_mean else statistics.statistic
+        return solve(self.spaces, measure, np.array(times, dtype=float))

@@ -1,0 +1,137 @@
+"""Variances, quantiles and distributions of the value that one replication gives."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from dependsim.analysis.solvers import means, slicing, timed, untimed
+from dependsim.analysis.solvers.budget import NoValueError
+from dependsim.analysis.solvers.chain import Chain
+from dependsim.analysis.solvers.means import Quantity, Spaces
+from dependsim.analysis.solvers.states import Kind
+from dependsim.analysis.solvers.truncation import Partial, Solution
+from dependsim.sim import trees
+from dependsim.sim.distributions.base import Array
+from dependsim.sim.errors import NoAnswerError
+from dependsim.sim.measures import Measure
+
+_MOST_VALUES = 100_000
+
+
+def statistic(spaces: Spaces, measure: Measure, times: Array) -> Solution:
+    [operand] = measure.operands
+    if operand.kind in ("accumulated", "time_average") and measure.kind == "variance":
+        return _integral_variance(spaces, operand, times)
+    if operand.kind == "time_to" and measure.kind == "variance":
+        return _passage_variance(spaces, operand.nodes[0])
+    if operand.kind == "time_to" and measure.kind == "quantile":
+        return _passage_quantile(spaces, operand, measure.weights[0].value)
+    target = operand.nodes[0] if operand.kind == "at_first" else None
+    quantity = Quantity(spaces.system, operand.nodes[1]) if target else _in_state(spaces, measure)
+    stages, node = spaces.of(quantity, target, general=target is not None)
+
+    def evaluate(chain: Chain) -> Partial:
+        if target is None:
+            values, which = _indicators(chain, node, Kind.TIMED)
+            course = timed.follow(chain, times, which)
+            return _summary(measure, values, course.at, course.lost)
+        passage = untimed.Passage(chain, target)
+        values, which = _indicators(passage.chain, node, Kind.TARGET)
+        return _summary(measure, values, (passage.ends @ which)[None], np.array([passage.lost]))
+
+    return stages.solve(evaluate, absolute=measure.kind == "distribution")
+
+
+def _in_state(spaces: Spaces, measure: Measure) -> Quantity:
+    """The value at time t as a function of the state, which grows to remember what it must."""
+    system, total = spaces.system, trees.ZERO
+    terms = measure.operands[0].terms()
+    for weight, term in terms:
+        if term.kind == "at_time":
+            node = term.nodes[0]
+        elif term.kind in ("reached", "survived"):
+            system, node = slicing.with_latch(system, term.nodes[0])
+            node = node if term.kind == "reached" else trees.apply("not", node)
+        elif term.kind == "count" or (
+            term.kind in ("arrived", "refused", "in_system") and len(terms) == 1
+        ):
+            system, node = means.counter(system, term)
+        else:
+            raise NoAnswerError(f"the solver has no method for the {measure.kind} of {term}")
+        total = trees.apply("add", total, trees.apply("mul", trees.number(weight), node))
+    return Quantity(system, trees.fold(total))
+
+
+def _indicators(chain: Chain, node: trees.Node, kind: Kind) -> tuple[Array, sparse.csr_array]:
+    """The values that the tree takes at nodes of this kind, and which nodes have each."""
+    rows = np.flatnonzero(chain.kinds == kind)
+    values, columns = np.unique(chain.values(node, kind)[rows], return_inverse=True)
+    values = values if len(values) else np.zeros(1)
+    shape = chain.size, len(values)
+    return values, sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+
+
+def _summary(measure: Measure, values: Array, chances: Array, lost: Array) -> Partial:
+    """The statistic, from the chance of each value at each time."""
+    if measure.kind == "variance":
+        gaps = values - values[chances.argmax(axis=1), None]
+        gaps -= (chances * gaps).sum(axis=1, keepdims=True)
+        return Partial((chances * gaps**2).sum(axis=1), lost)
+    if measure.kind == "quantile":
+        level = measure.weights[0].value
+        below = (chances.cumsum(axis=1) < level - 1e-12 * min(level, 1 - level)).sum(axis=1)
+        return Partial(values[below.clip(max=len(values) - 1)], lost)
+    if values[0] < 0 or values[-1] > _MOST_VALUES or (values % 1).any():
+        raise NoValueError(f"a distribution needs whole values from 0 to {_MOST_VALUES:,}")
+    last = int(values[(chances > 1e-18).any(axis=0)].max(initial=0))
+    table = np.zeros((len(chances), last + 1))
+    table[:, values[values <= last].astype(int)] = chances[:, values <= last]
+    return Partial(table, lost[:, None], 1.0)
+
+
+def _integral_variance(spaces: Spaces, measure: Measure, times: Array) -> Solution:
+    stages, node = spaces.of(Quantity(spaces.system, measure.nodes[0]), general=False)
+    found = stages.solve(lambda chain: timed.integral_variance(chain, times, node))
+    if measure.kind == "accumulated":
+        return found
+    at_start = Measure("variance", operands=(Measure("at_time", measure.nodes),))
+    first = statistic(spaces, at_start, np.zeros(1)).values[0]
+    squares = np.where(times > 0, times, 1.0) ** 2
+    values = np.where(times > 0, found.values / squares, first)
+    return found._replace(values=values, bound=found.bound / squares)
+
+
+def _passage_variance(spaces: Spaces, target: trees.Node) -> Solution:
+    def evaluate(chain: Chain) -> Partial:
+        passage = untimed.Passage(chain, target)
+        return Partial(np.array([passage.time_variance()]), passage.lost)
+
+    return spaces.of(Quantity(spaces.system, trees.ZERO), target, general=False)[0].solve(evaluate)
+
+
+def _passage_quantile(spaces: Spaces, measure: Measure, level: float) -> Solution:
+    from scipy.optimize import brentq
+
+    late = level > 0.5  # the smaller of the two tails has the more digits
+
+    def law(time: float) -> Solution:
+        return means.passage_law(spaces, measure.nodes[0], np.array([time]), survived=late)
+
+    def excess(time: float) -> float:
+        chance = float(law(time).values[0])
+        return 1 - level - chance if late else chance - level
+
+    low = high = time = 0.0
+    if excess(0.0) < 0:
+        low = high = float(means.mean(spaces, measure, np.zeros(1)).values[0])
+        while excess(high) < 0:
+            low, high = high, 2 * high
+        while excess(low) >= 0:
+            low, high = low / 16, low
+        time = brentq(excess, low, high, xtol=math.ulp(0.0), rtol=1e-13)
+    found = law(time)
+    # An error in the probability moves the quantile by that error over the density.
+    density = (excess(time * 1.001) - excess(time)) / (time / 1000) if time else math.inf
+    bound = found.bound / density if found.bound.any() else found.bound
+    return found._replace(values=np.array([time]), bound=bound, proven=not bound.any())

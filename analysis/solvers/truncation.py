@@ -1,0 +1,112 @@
+"""Solving ever larger parts of a state space that may be endless, until the rest cannot matter."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dependsim.analysis.solvers.budget import TooLargeError
+from dependsim.analysis.solvers.chain import Chain
+from dependsim.analysis.solvers.states import StateSpace
+from dependsim.sim import ranges
+from dependsim.sim.distributions.base import Array
+
+AIM, TOLERATED = 1e-11, 1e-9  # bounds relative to the value: the one sought, and the worst allowed
+_NEGLIGIBLE = 1e-30  # a probability so small that it may be left out whatever the value is
+_FIRST_DEPTH, _FIRST_SIZE = 32, 2000
+
+
+class Partial(NamedTuple):
+    """The values that a part of the chain gives, and the probability that it is `lost` from there.
+
+    `spread` is the most by which a value can differ on the lost paths, if that is known. Their
+    product bounds the error if `lost` is `proven` to be all that the truncation changes.
+    """
+
+    values: Array
+    lost: Array | float
+    spread: Array | float = math.inf
+    proven: bool = True
+
+
+class Solution(NamedTuple):
+    """A measure's values: one for each time, or just one; for a distribution, a row for each.
+
+    `bound` has the most that leaving out states can have changed each value, and is 0 if none were
+    left out. Unless it is `proven`, it is an estimate, from two truncations that agree.
+    """
+
+    values: Array
+    method: str
+    states: int
+    bound: Array
+    proven: bool = True
+
+
+class Stages:
+    """A state space's chains, each reaching twice as deep as the last or four times as wide."""
+
+    def __init__(self, space: StateSpace) -> None:
+        self.space = space
+        self._chains: list[Chain] = []
+        self._is_whole = False
+
+    @cached_property
+    def ranges(self) -> dict[str, ranges.Range]:
+        return ranges.variable_ranges(self.space.system)
+
+    @cached_property
+    def _is_finite(self) -> bool:
+        """Whether the states are surely so few, or so shallow, that truncating gains nothing."""
+        known = [self.ranges[name] for name in self.space.columns]
+        sizes = [each.high - each.low + 1 if each.whole else math.inf for each in known]
+        return math.prod(sizes) <= self.space.budget.states or max(sizes, default=1) <= _FIRST_DEPTH
+
+    @property
+    def latest(self) -> Chain:
+        return self._chains[-1]
+
+    def __iter__(self) -> Iterator[Chain]:
+        space = self.space
+        yield from self._chains[-1:] if self._is_whole else self._chains
+        while not self._is_whole:
+            space.search(max(_FIRST_DEPTH, 2 * space.depth), max(_FIRST_SIZE, 4 * space.size))
+            if not space.is_complete and self._is_finite:
+                space.search()
+            self._chains.append(Chain.of(space))
+            self._is_whole = space.is_complete
+            yield self._chains[-1]
+
+    def solve(self, evaluate: Callable[[Chain], Partial], *, absolute: bool = False) -> Solution:
+        """Evaluate one stage after another. Bounds are relative to the values unless `absolute`."""
+        tolerable, before = None, None
+        try:
+            for chain in self:
+                part = evaluate(chain)
+                method = "Markov regenerative" if self.space.running else "Markov chain"
+                solution = Solution(part.values, method, chain.states, np.zeros_like(part.values))
+                if self._is_whole and chain is self.latest:
+                    return solution
+                solution = _bounded(solution, part, before)
+                scale = 1.0 if absolute else abs(part.values)
+                ignorable = (np.asarray(part.lost) <= _NEGLIGIBLE) & np.isfinite(solution.bound)
+                if (ignorable | (solution.bound <= AIM * scale)).all():
+                    return solution
+                if (ignorable | (solution.bound <= TOLERATED * scale)).all():
+                    tolerable = solution
+                before = part.values
+        except TooLargeError:
+            if tolerable is None:
+                raise
+            return tolerable
+        raise AssertionError("the last stage is whole")
+
+
+def _bounded(solution: Solution, part: Partial, before: Array | None) -> Solution:
+    if np.isfinite(part.spread).all() and part.proven:
+        return solution._replace(bound=solution.bound + part.lost * part.spread)
+    spread = np.where(np.isfinite(part.spread), part.spread, abs(part.values) + (part.values == 0))
+    change = math.inf if before is None else abs(part.values - before)
+    return solution._replace(bound=part.lost * spread + change + solution.bound, proven=False)

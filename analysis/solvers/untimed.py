@@ -1,0 +1,112 @@
+"""Measures up to a first passage, and in the long run."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csgraph
+
+from dependsim.analysis.solvers import linear, regenerative
+from dependsim.analysis.solvers.budget import NoValueError, TooLargeError
+from dependsim.analysis.solvers.chain import Chain, groups, reaching
+from dependsim.analysis.solvers.linear import Mask
+from dependsim.analysis.solvers.states import Kind
+from dependsim.analysis.solvers.truncation import Partial
+from dependsim.sim import trees
+from dependsim.sim.distributions.base import Array
+from dependsim.sim.errors import NoAnswerError
+from dependsim.sim.trees import Node
+
+# A queue may be stable while it is short and unstable when it is long, so look well beyond the
+# states that hold the probability before believing in a steady state.
+_STEADY_DEPTH, _STEADY_STATES = 256, 20_000
+
+
+class Passage:
+    """A chain's course until its target, which it must surely reach."""
+
+    def __init__(self, chain: Chain, target: Node) -> None:
+        _check_rates(chain)
+        self.chain = chain = regenerative.embedded(chain.earning(np.zeros(chain.size)))
+        self.inside: Mask = chain.kinds < Kind.TARGET
+        hopeful = reaching(chain.weights, ~self.inside)
+        missed = 1.0 if not hopeful[0] else 0.0
+        if hopeful[0] and not hopeful.all():
+            missed = chain.arrivals(hopeful & self.inside)[~hopeful].sum()
+        if missed:
+            chance = f"with probability {missed:.3g} " if missed < 1 else ""
+            raise NoValueError(
+                f"{chance}`{trees.show(target)}` never holds, so the measure has no value; "
+                "`reached` gives the chance that it holds by a given time"
+            )
+        self.inside &= hopeful
+        self.occupancy = chain.occupancy(self.inside)
+        self.ends = np.where(self.inside, 0.0, self.occupancy @ chain.weights)
+        self.lost = float(self.ends[chain.kinds == Kind.FRONTIER].sum())
+        self.time, self.tally = self.occupancy @ chain.rewards
+
+    def time_variance(self) -> float:
+        """For a Markov chain: E[T²] is twice the integral over time of the mean time left."""
+        times = self.occupancy * (self.chain.kinds == Kind.TIMED)
+        return max(0.0, float(2 * self.chain.occupancy(self.inside, times).sum() - self.time**2))
+
+
+def long_run(chain: Chain, x: Node, *, empties: bool = False) -> Partial:
+    """The long-run mean of x and rate of the tally, averaged over where the chain may end up.
+
+    With `empties`, x counts jobs, and a steady state in which it is never 0 is refused.
+    """
+    _check_rates(chain)
+    is_whole = not (chain.kinds == Kind.FRONTIER).any()
+    if not is_whole and chain.depth < _STEADY_DEPTH // 2 and chain.states < _STEADY_STATES / 4:
+        return Partial(np.array([math.nan]), 1.0, proven=False)
+    outer = np.array(chain.space.depths) > (math.inf if is_whole else chain.depth / 2)
+    values = chain.values(x)
+    chain = chain.earning(values)
+    marks = np.column_stack([outer[chain.nodes], values == 0]) * chain.rewards[:, :1]
+    chain = regenerative.embedded(replace(chain, rewards=np.hstack([chain.rewards, marks])))
+    labels, recurrent = _classes(chain, outer[chain.nodes])
+    classes, frontier = groups(labels, recurrent), chain.kinds == Kind.FRONTIER
+    if len(classes) == 1 and is_whole:
+        ends = np.eye(1, chain.size, classes[0][0])[0]
+    else:
+        ends = chain.arrivals(~recurrent & ~frontier)
+    mean, lost = 0.0, float(ends[frontier].sum())
+    for members in classes:
+        if chance := ends[members].sum():
+            shares: Array = np.ones(1)
+            if len(members) > 1:
+                shares = linear.stationary(chain.weights[members][:, members], chain.space.budget)
+            time, earned, far, empty = shares @ chain.rewards[members]
+            if empties and not empty:
+                raise NoAnswerError("jobs can stay for ever")
+            mean, lost = mean + chance * earned / time, lost + chance * far / time
+    return Partial(np.array([mean]), lost, proven=False)
+
+
+def _check_rates(chain: Chain) -> None:
+    """A rate that keeps falling ends by rounding to 0, which would pass for a state of rest."""
+    if chain.weights.data.min() < 1e-280:
+        raise TooLargeError(f"its rates fall below 1e-280{chain.space.blame()}")
+
+
+def _classes(chain: Chain, outer: Mask) -> tuple[NDArray[np.intp], Mask]:
+    """Each node's communicating class, and whether the chain stays in that class for ever.
+
+    In a truncated chain, a class counts as closed if it begins near the start, is left only far
+    from it, and leads to no class that is truly closed.
+    """
+    count, labels = csgraph.connected_components(chain.weights, connection="strong")
+    edges = chain.weights.tocoo()
+    leaving = labels[edges.row] != labels[edges.col]
+
+    def classes_with(nodes: Mask | Array) -> Mask:
+        return np.bincount(labels[nodes], minlength=count)[labels] > 0  # type: ignore[no-any-return]
+
+    closed = ~classes_with(edges.row[leaving]) & (chain.kinds != Kind.FRONTIER)
+    if outer.any():
+        left_early = classes_with(edges.row[leaving & ~outer[edges.col]])
+        cyclic = classes_with(edges.row[~leaving])
+        closed |= cyclic & classes_with(~outer) & ~left_early & ~reaching(chain.weights, closed)
+    return labels, closed
