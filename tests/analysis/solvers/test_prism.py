@@ -1,0 +1,99 @@
+"""Storm, an independent model checker, reads what we export and must get our numbers."""
+
+import re
+
+import pytest
+
+import dependsim as ds
+
+
+def storm_values(exported, folder):
+    """Each measure's value, worked out from Storm's answers as the file's comments direct."""
+    stormpy = pytest.importorskip("stormpy")
+    model, _ = exported.save(folder, overwrite=True)
+    program = stormpy.parse_prism_program(model, prism_compatibility=True)
+    options = stormpy.BuilderOptions(build_full=True)
+    options.set_exploration_checks()
+    chain = stormpy.build_model(program, options=options)
+    environment = stormpy.Environment()  # its direct solver, since iteration stalls when stiff
+    direct = stormpy.environments.EquationSolverType.EIGEN
+    environment.solver().set_linear_equation_solver_type(direct)
+    answers = {}
+    for each in stormpy.parse_properties(exported.properties, program):
+        result = stormpy.model_checking(chain, each, environment=environment)
+        answers[each.name] = result.get_value(chain.initial_states[0])
+    values = {}
+    for name, time, recipe in re.findall(
+        r"^// (\w+)(?: at (\S+))? = (.*)", exported.properties, re.M
+    ):
+        try:
+            values[name, float(time) if time else None] = eval(recipe, answers)
+        except ZeroDivisionError:
+            values[name, float(time)] = float("nan")
+    return values
+
+
+def assert_storm_agrees(model, folder, **question):
+    values = storm_values(ds.to_prism(model, **question), folder)
+    question["measures"] = {name for name, _ in values}
+    ours = {(row.measure, row.time): row.exact for row in ds.solve(model, **question).estimates}
+    assert values == pytest.approx(ours, rel=1e-6, abs=1e-9, nan_ok=True)  # Storm's own precision
+    return {name for name, _ in values}
+
+
+@pytest.mark.parametrize("immediate", [False, True])
+@pytest.mark.parametrize("seed", range(4))
+def test_random_models(random_model, tmp_path, seed, immediate):
+    model = random_model(seed, immediate=immediate)
+    assert assert_storm_agrees(model, tmp_path) == set(model.measures)
+
+
+def test_every_operation_and_awkward_names(tmp_path):
+    model = ds.Model("модель 1", times=[0, 2])
+    rates = model.parameter("rates", [0.5, 2, 1e-5, 3])
+    n, m = model.variable("rate", 0), model.variable("сервер", -1)
+    speed = ds.exp(-n) + ds.log(n + 2) / (n + 1) + abs(m) + rates[n] + 2**m + (n < ds.never.mean)
+    changes = {n: n + 1, m: ds.floor(n / 2) - 2 * (m / 2)}
+    model.event(
+        "init", when=(n < 4) & ~(m > 9), after=ds.exponential(rate=1), speed=speed, then=changes
+    )
+    model.event("2nd try", when=n, after=ds.erlang(stages=2, mean=1), then={n: 0, m: -1})
+    model.measure("P", ds.at_time(n / (3 + abs(m))) - 2 * ds.accumulated(n == 1))
+    model.measure("share", ds.count("init") / ds.count("init", "2nd try"))
+    model.measure("spread", ds.variance(ds.at_time(n)))
+    assert assert_storm_agrees(model, tmp_path) == {"P", "share"}
+    assert "no property for 'spread'" in ds.to_prism(model).properties
+
+
+def test_an_endless_queue_of_jobs(tmp_path):
+    model = ds.Model("queue", times=[5])
+    model.event("crash", after=ds.exponential(rate=0.1))
+    gaps, work = ds.exponential(rate=1), ds.erlang(stages=2, mean=0.5)
+    jobs = model.jobs("jobs", interarrival=gaps, service=work, servers=1, destroyed_by="crash")
+    model.measure("present", jobs.in_system)
+    model.measure("loss", ds.rate(jobs.lost / jobs.arrived))
+    assert assert_storm_agrees(model, tmp_path) == {"present", "loss"}
+    assert "Truncated" in ds.to_prism(model).model
+
+
+def test_availability(tmp_path):
+    erlang = {"hardware_life": "erlang(stages=3, mean=100)", "life_memory": "restart"}
+    for parameters in ({}, erlang):
+        model = ds.load("availability")
+        assert len(assert_storm_agrees(model, tmp_path, parameters=parameters, times=[5, 500])) == 5
+
+
+def test_refusals(unit, tmp_path):
+    model, up = unit(ds.exponential(rate=1), ds.fixed(4))
+    model.measure("down", ds.long_run(~up))
+    with pytest.raises(ds.NoAnswerError, match=r"cannot be exported.*'repair' has fixed\(4\)"):
+        ds.to_prism(model)
+    model, up = unit(ds.exponential(rate=1), ds.exponential(rate=1))
+    model.measure("up", ds.at_time(up))
+    ds.to_prism(model).save(tmp_path)
+    with pytest.raises(ds.DependsimError, match="earlier export"):
+        ds.to_prism(model).save(tmp_path)
+    new = model.variable("new", 1)
+    model.event("dead", when=new, after=0, then={new: 0}, branches=[(0.1, {up: 0}), (0.9, {})])
+    with pytest.raises(ds.NoAnswerError, match="choose its first state"):
+        ds.to_prism(model)
