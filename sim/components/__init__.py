@@ -1,0 +1,1 @@
+"""Components, crews and common causes, which expand to ordinary variables and events."""

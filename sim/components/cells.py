@@ -1,0 +1,89 @@
+"""The pieces that expansions are made of: cells of units, and events that take no time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from enum import IntEnum
+from typing import Any
+
+from dependsim.sim import trees
+from dependsim.sim.expressions import Expression, Operand, Variable, any_of
+from dependsim.sim.model import Model
+
+Changes = dict[Variable, Operand]
+MOST_UNITS = 20_000  # that are followed one by one, or that hold a place in a queue
+
+WORKING, SPARE, BROKEN = "working", "spares", "broken"
+WAITING, PAUSED, REPLACING = "waiting", "paused", "replacing"
+
+
+class Rank(IntEnum):
+    """The order of events at one instant. What follows from a firing is settled before the next."""
+
+    BOOKKEEPING = 105
+    CALL_CREW = 104
+    INTERRUPT = 103
+    EXPOSE = 102
+    STRIKE = 101
+    SYSTEM = 100
+    RETURN = 1
+    FAIL = 0
+    REPLACE = -1
+
+
+def instant(model: Model, name: str, rank: Rank, when: Operand, **effect: Any) -> None:
+    model.event(name, after=0, when=when, priority=rank, **effect)
+
+
+def start_at(model: Model, variable: Variable, value: float) -> None:
+    model.variables[variable.name] = trees.number(value)
+
+
+class Cell:
+    """Units that nothing tells apart, as a count for each status. One unit is a cell of size 1.
+
+    A `BROKEN` unit is in repair, or failed for good. `shared` are counts that the component keeps
+    itself, which a cell that holds all of its units has no need to repeat.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        name: str,
+        size: int,
+        statuses: Iterable[str],
+        shared: Mapping[str, Variable],
+    ) -> None:
+        self.model, self.name, self.size = model, name, size
+        statuses = list(statuses)
+        if statuses == [WORKING, BROKEN]:
+            statuses = [WORKING]
+        self.own = {s: model.variable(f"{name}.{s}") for s in statuses if s not in shared}
+        self.counts = {**shared, **self.own}
+
+    def count(self, status: str) -> Expression:
+        return self.counts[status] if status in self.counts else self.size - self.counts[WORKING]
+
+    def has(self, *statuses: str) -> Expression:
+        if len(statuses) > 1:
+            return any_of(map(self.has, statuses))
+        if statuses[0] in self.counts:
+            count = self.counts[statuses[0]]
+            return count == 1 if self.size == 1 else count > 0
+        return self.counts[WORKING] == 0 if self.size == 1 else self.counts[WORKING] < self.size
+
+    def move(self, sources: Iterable[str], targets: Mapping[str, Operand]) -> Changes:
+        """Take a unit from one of `sources` to whichever of `targets` has a true condition."""
+        changes: Changes = {}
+        for status in sources:
+            if (count := self.own.get(status)) is not None:
+                changes[count] = 0 if self.size == 1 else count - 1
+        for status, condition in targets.items():
+            if (count := self.own.get(status)) is not None:
+                changes[count] = condition if self.size == 1 else count + condition
+        return changes
+
+    def start_with(self, counts: Mapping[str, int]) -> None:
+        for status, count in counts.items():
+            if status in self.own:
+                start_at(self.model, self.own[status], count)

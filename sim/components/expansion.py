@@ -1,0 +1,149 @@
+"""Turning declared components into variables and events, given the parameters' values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from dependsim.sim.components.cells import MOST_UNITS, Changes, Rank, instant
+from dependsim.sim.components.crews import Crews, crews_for
+from dependsim.sim.components.declarations import CommonCause, Component, Structure
+from dependsim.sim.components.group import Group
+from dependsim.sim.components.plan import Plan, value_of
+from dependsim.sim.distributions.families import never
+from dependsim.sim.errors import ModelError, naming
+from dependsim.sim.expressions import any_of
+from dependsim.sim.measures import JOB_PROBES, Measure
+from dependsim.sim.model import Model
+
+
+def expand(
+    model: Model,
+    components: Iterable[Component],
+    causes: Sequence[CommonCause],
+    structure: Structure | None,
+    values: Mapping[str, Any],
+) -> None:
+    """Add the components' events to a model that already has their counts."""
+    plans = _plans(components, structure, values)
+    _check_read_only(model, plans)
+    crews = _crews(model, plans, preempt=structure is not None and structure.preempt)
+    exposed = {name for cause in causes for name in cause.components}
+    groups, causes = {}, list(causes)
+    for plan in plans:
+        name = plan.component.name
+        pace = structure.running if structure and plan.rests else 1
+        with naming(f"component {name!r}"):
+            can_be_struck = name in exposed or plan.has_beta_factor
+            groups[name] = Group(model, plan, crews[name], pace, can_be_struck=can_be_struck)
+        if plan.has_beta_factor:
+            life, beta = plan.component.delays["life"], plan.component.numbers["beta_factor"]
+            causes.append(CommonCause(f"{name}.common_cause", life, (name,), speed=pace * beta))
+    for shared in dict.fromkeys(crews.values()):
+        shared.add_events()
+    for cause in causes:
+        with naming(f"common cause {cause.name!r}"):
+            _add_cause(model, cause, [groups[name] for name in cause.components], values)
+    _spell_out(
+        model, {k: events for group in groups.values() for k, events in group.events.items()}
+    )
+
+
+def _plans(
+    components: Iterable[Component], structure: Structure | None, values: Mapping[str, Any]
+) -> list[Plan]:
+    """By falling priority, so that of units that fail together the most urgent gets a crew."""
+    if structure and structure.crews is not None:
+        with naming("system"):
+            value_of("crews", structure.crews, values)
+    plans, listed = [], 0
+    for component in components:
+        with naming(f"component {component.name!r}"):
+            plans.append(Plan(component, structure, values))
+            if (listed := listed + plans[-1].cells) > MOST_UNITS:
+                raise ModelError(
+                    f"a model can follow at most {MOST_UNITS:,} units one by one; only units "
+                    "with exponential times can be counted instead"
+                )
+    return sorted(plans, key=lambda plan: -plan.priority)
+
+
+def _check_read_only(model: Model, plans: Sequence[Plan]) -> None:
+    counts = {count.name for plan in plans for count in plan.component.counts}
+    for event in model.events.values():
+        for name in sorted(event.writes & counts):
+            raise ModelError(
+                f"event {event.name!r}: only its component can change {name!r}; "
+                "to fail units from outside, declare a common cause"
+            )
+
+
+def _crews(model: Model, plans: Sequence[Plan], *, preempt: bool) -> dict[str, Crews]:
+    sharing = [plan for plan in plans if plan.is_repaired and plan.shares_crews]
+    shared = crews_for(model, "system.crews", sharing, preempt=preempt)
+    crews = {}
+    for plan in plans:
+        name = plan.component.name
+        if not plan.is_repaired:
+            crews[name] = Crews()
+        elif plan.shares_crews:
+            crews[name] = shared
+        else:
+            crews[name] = crews_for(model, f"{name}.crews", [plan], preempt=False)
+    return crews
+
+
+def _add_cause(
+    model: Model, cause: CommonCause, groups: Sequence[Group], values: Mapping[str, Any]
+) -> None:
+    """The shock marks the units, and each then fails by an event of its own."""
+    chance, marks = cause.probability, Changes()
+    is_certain = value_of("probability", chance, values) == 1
+    for group in groups:
+        for (cell, status), hit in group.hits.items():
+            if is_certain:
+                marks[hit] = cell.count(status)
+                continue
+            name = f"{cause.name}.{cell.name}.{status}"
+            exposed = model.variable(f"{name}_exposed")
+            marks[exposed] = cell.count(status)
+            instant(
+                model,
+                f"{name}_at_risk",
+                Rank.EXPOSE,
+                exposed > 0,
+                then={exposed: exposed - 1},
+                branches=[(chance, {hit: hit + 1}), (1 - chance, {})],
+            )
+    any_sound = any_of(count > 0 for group in groups for count in group.component.counts)
+    model.event(
+        cause.name,
+        after=cause.after,
+        when=any_sound & cause.when,
+        speed=cause.speed,
+        then=marks,
+        failure=True,
+    )
+
+
+def _spell_out(model: Model, meanings: Mapping[str, list[str]]) -> None:
+    """Put the units' events wherever a name such as `web.fail` stands for all of them."""
+    unused: set[str] = set()
+
+    def spelt(names: tuple[str, ...]) -> tuple[str, ...]:
+        unused.update(name for name in names if meanings.get(name) == [])
+        return tuple(dict.fromkeys(each for name in names for each in meanings.get(name) or [name]))
+
+    def in_full(measure: Measure) -> Measure:
+        sources = measure.sources if measure.kind in JOB_PROBES else spelt(measure.sources)
+        return replace(measure, sources=sources, operands=tuple(map(in_full, measure.operands)))
+
+    for name, event in model.events.items():
+        if event.resets:
+            model.events[name] = replace(event, resets=spelt(event.resets))
+    for name, stream in model.job_streams.items():
+        model.job_streams[name] = replace(stream, destroyed_by=spelt(stream.destroyed_by))
+    model.measures = {name: in_full(measure) for name, measure in model.measures.items()}
+    for name in sorted(unused):  # these values of the parameters leave no such event
+        model.event(name, after=never, when=False)
