@@ -1,0 +1,1 @@
+"""Model files and study files, in TOML. Reading one never runs code."""

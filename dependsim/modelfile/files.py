@@ -1,0 +1,132 @@
+"""The two kinds of file: a model, and a study, which gives a model other defaults."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from dependsim import scenarios
+from dependsim.commands._options import numbers
+from dependsim.modelfile.models import TABLES, build_model
+from dependsim.modelfile.tables import Table
+from dependsim.modelfile.text import read_tables
+from dependsim.sim.errors import ModelError, naming, unknown
+from dependsim.sim.model import Model
+from dependsim.sim.observation import checked_times
+from dependsim.sim.parameters import settle
+
+FORMAT = 1
+_COMMON = ("format", "name", "description", "time_unit", "times", "run")
+_BASES = ("scenario", "model")
+
+
+def read_model(path: Path, *, may_be_study: bool = True) -> Model:
+    """The model that a file describes, checked with its default values."""
+    with naming(str(path)):
+        file = _open(path)
+        if not any(key in file for key in _BASES):
+            file.allow((*_COMMON, *TABLES, *_BASES))
+            if not any(file.table(key).content for key in ("events", "components", "jobs")):
+                raise ModelError("it has no [events], [components] or [jobs], and no scenario")
+            model = build_model(file, path.stem)
+        elif may_be_study:
+            model = _study(file, path)
+        else:
+            raise ModelError("it is a study, and a study's model must be a model file")
+        _set_question(model, file)
+        _flags(file)
+        model.bind()
+    return model
+
+
+def read_flags(path: Path) -> dict[str, Any]:
+    """What the `[run]` table gives the flags, by the names of the arguments that they feed."""
+    with naming(str(path)):
+        return _flags(_open(path))
+
+
+def _open(path: Path) -> Table:
+    file = Table(read_tables(path))
+    if (version := file.get("format", float, default=FORMAT)) != FORMAT:
+        raise ModelError(f"format: this dependsim reads format {FORMAT}, not {version:g}")
+    return file
+
+
+def _study(file: Table, path: Path) -> Model:
+    for key in file:
+        if key in TABLES and key != "parameters":
+            raise ModelError(f"{key}: a study can set parameters, but cannot add to its model")
+    file.allow((*_COMMON, *_BASES, "parameters"))
+    if all(key in file for key in _BASES):
+        raise ModelError("give scenario or model, not both")
+    key = "scenario" if "scenario" in file else "model"
+    base = file.get(key, str)
+    with file.at(key):
+        if key == "scenario":
+            model = scenarios.scenario(base)
+        elif base.lower().endswith(".toml"):
+            model = read_model(path.parent / base, may_be_study=False)
+        else:
+            raise ModelError(f"expected a .toml file, not {base!r}: a study never runs code")
+    parameters = file.table("parameters")
+    flat = Table(parameters.flattened(), parameters.place)
+    given = {
+        name: flat.list_of(name, float) if type(x) is list else flat.get(name, float, str, bool)
+        for name, x in flat.content.items()
+    }
+    with file.at("parameters"):
+        for name, value in settle(model.parameters, given).items():
+            model.parameters[name].default = value
+    for label in ("name", "description", "time_unit"):
+        setattr(model, label, file.get(label, str, default=getattr(model, label)).strip())
+    return model
+
+
+def _set_question(model: Model, file: Table) -> None:
+    """Times and measures become the model's own defaults, so that Python gets them too."""
+    run = file.table("run")
+    for table in (table for table in (file, run) if "times" in table):
+        times = table.get("times", str, float, list)
+        listed = None if isinstance(times, str) else table.list_of("times", float)
+        with table.at("times"):
+            model.times = checked_times(numbers(times) if listed is None else listed)
+    for key in ("measure", "measures"):
+        if names := run.list_of(key, str):
+            for name in (name for name in names if name not in model.measures):
+                with run.at(key):
+                    raise unknown("measure", name, model.measures)
+            model.default_measures = names
+
+
+def _flags(file: Table) -> dict[str, Any]:
+    run = file.table("run")
+    keys = [key for key in run if key not in ("times", "measure", "measures")]
+    if not keys:
+        return {}
+    import click
+
+    from dependsim.commands.run import command
+
+    options = {
+        flag.lstrip("-"): option
+        for option in command.params
+        for flag in option.opts
+        if isinstance(option, click.Option)
+    }
+    flags = {}
+    for key in keys:
+        option = options.get(key.replace("_", "-"))
+        with run.at(key):
+            if option is None:
+                raise unknown("flag", key, options)
+            if key == "set":
+                raise ModelError("put these values in the [parameters] table")
+            if option.name in flags:
+                raise ModelError("it is given twice, under two names")
+        run.get(key, *([bool] if option.is_flag else [float, str]))
+        value = run.content[key]  # as it was written: a seed must keep every digit
+        try:
+            flags[str(option.name)] = option.type(value if option.is_flag else str(value))
+        except click.BadParameter as error:
+            raise ModelError(f"{run.path(key)}: {error.message}") from None
+    return flags

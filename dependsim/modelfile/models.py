@@ -1,0 +1,191 @@
+"""From a model file's tables to a model."""
+
+from __future__ import annotations
+
+import inspect
+import re
+from typing import Any
+
+from dependsim.modelfile.names import Names
+from dependsim.modelfile.tables import Table
+from dependsim.sim.components.model import ComponentModel
+from dependsim.sim.errors import ModelError
+from dependsim.sim.events import MEMORIES
+from dependsim.sim.expressions import Expression, to_node
+from dependsim.sim.model import Model
+from dependsim.sim.parameters import Parameter
+
+TABLES = (
+    *("parameters", "definitions", "variables", "components", "common_causes", "system"),
+    *("events", "jobs", "measures"),
+)
+
+
+def _keys(method: Any) -> list[str]:
+    """A table's keys are the arguments of the method that declares the same thing in Python."""
+    return [key for key in inspect.signature(method).parameters if key not in ("self", "name")]
+
+
+class Builder:
+    """Declares the tables' contents, each after all that it can refer to."""
+
+    def __init__(self, file: Table, name: str) -> None:
+        self.file, self.names = file, Names()
+        has_components = any(key in file for key in ("components", "common_causes", "system"))
+        self.model = (ComponentModel if has_components else Model)(
+            file.get("name", str, default=name),
+            description=file.get("description", str, default="").strip(),
+            time_unit=file.get("time_unit", str, default=""),
+        )
+
+    def build(self) -> Model:
+        model, names = self.model, self.names
+        parameters, definitions, variables, components = map(self.file.table, TABLES[:4])
+        for table in (parameters, definitions, variables, components):
+            for name in table:
+                names.claim(table, name)
+        for name in definitions:
+            names.define(definitions, name)
+        for name in parameters:
+            self._parameter(parameters, name)
+        for name in variables:
+            initial = names.read(variables, name)
+            with variables.at(name):
+                names.meanings[name] = model.variable(name, initial)
+        if isinstance(model, ComponentModel):
+            self._components(model, components)
+        for name in self.file.table("events"):
+            self._event(name, self.file.table("events").table(name))
+        names.countable |= {name: name for name in model.events}
+        for name in self.file.table("jobs"):
+            self._jobs(name, self.file.table("jobs").table(name))
+        for name in model.measures:
+            self._name_measure(name)
+        for name in self.file.table("measures"):
+            self._measure(self.file.table("measures"), name)
+        for name in list(names):
+            names[name]  # a definition that nothing uses must be sound too
+        return model
+
+    def _read(self, table: Table, *, but: tuple[str, ...] = ()) -> dict[str, Any]:
+        return {key: self.names.read(table, key) for key in table if key not in but}
+
+    def _parameter(self, parameters: Table, name: str) -> None:
+        table, key, options = parameters, name, {}
+        if isinstance(parameters.content[name], dict):
+            table, key = (
+                parameters.table(name).allow(_keys(Model.parameter), ["default"]),
+                "default",
+            )
+            options = {k: table.get(k, float) for k in ("low", "high", "above") if k in table}
+            options["integer"] = table.get("integer", bool, default=False)
+            options["description"] = table.get("description", str, default="")
+            options["choices"] = table.list_of("choices", str)
+        default = table.get(key, float, str, bool, list)
+        if isinstance(default, list):
+            default = table.list_of(key, float)
+        elif isinstance(default, str) and not options.get("choices"):
+            words = set(re.findall(r"\b(\w+)\b(?! *[(=])", default))
+            if table is parameters and any(word in parameters for word in words):
+                self.names.define(parameters, name)  # it follows the others, so it cannot be set
+                return
+            default = self.names.read(table, key)
+        with parameters.at(name):
+            self.names.meanings[name] = self.model.parameter(name, default, **options)
+
+    def _components(self, model: ComponentModel, components: Table) -> None:
+        names, late = self.names, ("speed", "repair_speed")
+        for name in components:
+            table = components.table(name).allow(_keys(ComponentModel.component), ["life"])
+            options = self._read(table, but=("standby", "ageing_while_down", *late))
+            options["standby"] = table.get("standby", str)
+            options["ageing_while_down"] = table.get("ageing_while_down", bool)
+            options |= {key: 1 for key in late if key in table}
+            names.meanings[name] = component = model.component(name, **options)
+            names.meanings |= {count.name: count for count in component.counts}
+            names.meanings[f"{name}.failed"] = component.failed
+            names.countable |= {event: event for event in component.events}
+        system = self.file.table("system").allow(_keys(ComponentModel.system))
+        flags = {key: system.get(key, bool) for key in system if key not in ("up", "crews")}
+        up = model.system(**self._read(system, but=tuple(flags)), **flags)
+        names.meanings["system.up"] = up
+        for name, component in model.components.items():
+            table = components.table(name)
+            for key in (key for key in late if key in table):
+                speed = names.read(table, key)
+                with table.at(key):
+                    setattr(component, key, Expression(to_node(speed)))
+        causes = self.file.table("common_causes")
+        for name in causes:
+            keys = _keys(ComponentModel.common_cause)
+            table = causes.table(name).allow(keys, ["after", "components"])
+            options = self._read(table, but=("components",))
+            model.common_cause(name, components=table.list_of("components", str), **options)
+            names.countable[name] = name
+
+    def _event(self, name: str, table: Table) -> None:
+        table.allow(_keys(Model.event), ["after"])
+        options = self._read(table, but=("then", "branches", "memory", "resets", "failure"))
+        if "branches" in table:
+            options["branches"] = []
+            for number, content in enumerate(table.list_of("branches", dict), 1):
+                branch = Table(content, f"{table.path('branches')}[{number}]")
+                branch.allow(["probability", "then"], ["probability"])
+                probability = self.names.read(branch, "probability")
+                options["branches"].append((probability, self._assignments(branch)))
+        memory = table.get("memory", str, default="restart")
+        chooser = self.names.meanings.get(memory)
+        self.model.event(
+            name,
+            then=self._assignments(table),
+            memory=chooser if memory not in MEMORIES and isinstance(chooser, Parameter) else memory,
+            resets=table.list_of("resets", str),
+            failure=table.get("failure", bool, default=False),
+            **options,
+        )
+
+    def _assignments(self, owner: Table) -> dict[str, Any]:
+        then = owner.table("then")
+        return self._read(Table(then.flattened(), then.place))
+
+    def _jobs(self, name: str, table: Table) -> None:
+        table.allow(_keys(Model.jobs), ["interarrival", "service"])
+        stream = self.model.jobs(
+            name,
+            otherwise=table.get("otherwise", str, default="refuse"),
+            destroyed_by=table.list_of("destroyed_by", str),
+            **self._read(table, but=("otherwise", "destroyed_by")),
+        )
+        measures = {f"{name}.{key}": x for key, x in vars(stream).items() if key != "name"}
+        self.names.meanings |= measures
+        self.names.countable |= measures
+
+    def _measure(self, measures: Table, name: str) -> None:
+        model, table, key, options = self.model, measures, name, {}
+        if isinstance(measures.content[name], dict):
+            table, key = measures.table(name).allow(_keys(Model.measure), ["measure"]), "measure"
+            options["description"] = table.get("description", str, default="")
+            options["default"] = table.get("default", bool, default=True)
+        measure = self.names.read(table, key)
+        if isinstance(model, ComponentModel) and name in model.measures:
+            del model.measures[name]
+            model.generated.remove(("measure", name))  # the file's own replaces the system's
+            model.default_measures = [other for other in model.default_measures if other != name]
+        with measures.at(name):
+            model.measure(name, measure, **options)
+        self._name_measure(name)
+
+    def _name_measure(self, name: str) -> None:
+        """Later measures may use this one, unless its name already means something else."""
+        measure, names = self.model.measures[name], self.names
+        if name not in names or isinstance(names.meanings.get(name), type(measure)):
+            names.meanings[name] = measure
+        if not isinstance(names.countable.get(name), str):
+            names.countable[name] = measure
+
+
+def build_model(file: Table, name: str) -> Model:
+    try:
+        return Builder(file, name).build()
+    except RecursionError:
+        raise ModelError("its definitions are too deeply nested") from None
