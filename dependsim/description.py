@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import html
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from dependsim import scenarios
 from dependsim.analysis.presentation import Display, Presentable
+from dependsim.diagrams import mermaid
 from dependsim.sim import trees
+from dependsim.sim.components.model import ComponentModel
 from dependsim.sim.distributions.base import Deferred, Distribution
 from dependsim.sim.events import Event
+from dependsim.sim.expressions import Operand, to_node
 from dependsim.sim.model import Model
-from dependsim.sim.parameters import show_value
+from dependsim.sim.parameters import bind_distribution, bind_node, show_value
+
+_MAIN_SETTINGS = {"units": "1", "need": "1", "life": "", "repair": "never"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,16 +49,58 @@ class Description(Presentable):
         return displays
 
 
+@dataclass(frozen=True, repr=False)
+class Diagram(Description):
+    """It prints as Mermaid's text alone, so that it can be pasted or piped."""
+
+    text: str = ""
+
+    def details(self) -> dict[str, Any]:
+        return {"title": self.heading, "diagram": self.text}
+
+    def displays(self) -> list[Display]:
+        return [Display(["Mermaid"], [[line] for line in self.text.splitlines()])]
+
+    def records(self) -> list[dict[str, Any]]:
+        return [{"diagram": self.text}]
+
+    def __repr__(self) -> str:
+        return self.text
+
+    def _repr_html_(self) -> str:
+        return f'<pre class="mermaid">{html.escape(self.text)}</pre>'
+
+
 def list_scenarios() -> Description:
     """The published systems that `load` knows by name."""
     rows = [{"name": n, "description": scenarios.scenario(n).description} for n in scenarios.NAMES]
     return Description("Scenarios", {"scenarios": rows})
 
 
-def describe(model: Model, *, parameters: Mapping[str, Any] | None = None) -> Description:
-    """A model's parameters, variables, events, job streams and measures."""
+def describe(
+    model: Model,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    expand: bool = False,
+    diagram: str | None = None,
+) -> Description:
+    """A model's parameters, components, variables, events, job streams and measures.
+
+    - `expand`: also list the variables and events that components turn into.
+    - `diagram`: give Mermaid text instead, of the `states`, of the `events`, or with `auto` of the
+      states if there are few enough.
+    """
     system = model.bind(parameters)
+    heading = ": ".join(filter(None, (model.name, " ".join(model.description.split()))))
+    if diagram is not None:
+        return Diagram(heading, {}, text=mermaid(system, diagram))
+    hidden: set[tuple[str, str]] = set()
+    structure: dict[str, list[dict[str, str]]] = {}
+    if isinstance(model, ComponentModel):
+        structure = _structure(model, system.parameters)
+        model, hidden = (model.expanded(parameters), hidden) if expand else (model, model.generated)
     sections = {
+        **structure,
         "parameters": [
             {
                 "name": name,
@@ -62,8 +110,12 @@ def describe(model: Model, *, parameters: Mapping[str, Any] | None = None) -> De
             }
             for name, parameter in model.parameters.items()
         ],
-        "variables": [{"name": n, "initial": trees.show(x)} for n, x in model.variables.items()],
-        "events": [_event(model, event) for event in model.events.values()],
+        "variables": [
+            {"name": name, "initial": trees.show(initial)}
+            for name, initial in model.variables.items()
+            if ("variable", name) not in hidden
+        ],
+        "events": [_event(model, x) for n, x in model.events.items() if ("event", n) not in hidden],
         "jobs": [
             {
                 "name": name,
@@ -80,14 +132,55 @@ def describe(model: Model, *, parameters: Mapping[str, Any] | None = None) -> De
         "measures": [
             {
                 "name": name,
-                "definition": str(measure),
+                "definition": "" if ("measure", name) in hidden else str(measure),
                 "computed": "" if name in model.default_measures else "on request",
                 "meaning": model.measure_descriptions[name],
             }
             for name, measure in model.measures.items()
         ],
     }
-    return Description(": ".join(filter(None, (model.name, model.description))), sections)
+    notes = [f"the SimPy process {each.__name__!r} also runs" for each in model.processes]
+    return Description(heading, sections, notes)
+
+
+def _structure(model: ComponentModel, values: Mapping[str, Any]) -> dict[str, list[dict[str, str]]]:
+    def shown(setting: Operand | Distribution) -> str:
+        if isinstance(setting, Distribution):
+            return str(bind_distribution(setting, values))
+        return trees.show(bind_node(to_node(setting), values))
+
+    components = []
+    for name, component in model.components.items():
+        given = {k: x if isinstance(x, str) else shown(x) for k, x in component.settings.items()}
+        main = {key: given.pop(key, usual) for key, usual in _MAIN_SETTINGS.items()}
+        rest = ", ".join(f"{key} = {text}" for key, text in given.items())
+        components.append({"name": name, **main, "also": rest})
+    causes = [
+        {
+            "name": name,
+            "after": shown(cause.after),
+            "when": _unless_one(to_node(cause.when)),
+            "strikes": ", ".join(cause.components),
+            "probability": shown(cause.probability),
+        }
+        for name, cause in model.common_causes.items()
+    ]
+    sections = {"components": components, "common causes": causes}
+    if rules := model.structure:
+        names = {x.node: trees.variable(name) for name, x in model.components.items()}
+        crews = "one for each unit" if rules.crews is None else shown(rules.crews)
+        sections["system"] = [
+            {
+                "up": trees.show(_with_names(trees.fold(rules.up.node), names)),
+                "crews": crews + ", with preemption" * rules.preempt,
+                "ageing while down": "yes" if rules.ageing_while_down else "no",
+            }
+        ]
+    return sections
+
+
+def _with_names(node: trees.Node, names: Mapping[trees.Node, trees.Node]) -> trees.Node:
+    return names.get(node) or node._replace(args=tuple(_with_names(x, names) for x in node.args))
 
 
 def _unless_one(node: trees.Node) -> str:
@@ -116,5 +209,6 @@ def _event(model: Model, event: Event) -> dict[str, str]:
         "memory": "" if memory == "restart" else memory,
         "priority": trees.show_number(event.priority) if event.priority else "",
         "resets": ", ".join(event.resets),
+        "failure": "yes" * event.failure,
         "then": "; ".join(outcomes),
     }

@@ -12,7 +12,16 @@ from dependsim.commands._output import presents
 @click.command()
 @_options.target
 @_options.parameters
+@click.option("--expand", is_flag=True, help="Also list the events that components turn into.")
+@click.option(
+    "--diagram",
+    "--mermaid",
+    is_flag=False,
+    flag_value="auto",
+    metavar="[states|events]",
+    help="Print a Mermaid diagram instead: by default of the states, if there are few.",
+)
 @presents
 def command(target: str, **arguments: Any) -> Any:
-    """Show a model's parameters, events and measures."""
+    """Show a model's parameters, components, events and measures."""
     return ds.describe(ds.load(target), **arguments)
