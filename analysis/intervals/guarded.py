@@ -1,0 +1,115 @@
+"""The default interval for means, ratios and variances.
+
+Student's interval fails on skewed data because a sample that lacks the rare large values has both
+a low mean and a low variance. So each limit here is worked out as if one more value had been seen,
+far out on that side. The limit is a quantile of the mean under Dirichlet weights (the Bayesian
+bootstrap), by a gamma distribution with the same three moments.
+
+For a count of rare events of one size this is Garwood's exact Poisson interval, and with the
+extra value at the end of the range it is Gaffke's. As the sample grows it tends to Student's.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from dependsim.analysis.intervals.classical import t_quantile
+
+# Chosen on the distributions of validation/coverage_grid.py's stress test.
+_LEAST_CAUTION, _CAUTION = 0.6, 16.0
+_ROOT_TOLERANCE = 1e-9
+
+
+class Shape(NamedTuple):
+    """A sample's mean, standard deviation (over n) and skewness.
+
+    `size` is √(m₄/m₂), the size of the deviations that make up most of the variance. If failures
+    are rare and all alike, it is the size of one.
+    """
+
+    n: int
+    mean: float
+    deviation: float = 0.0
+    skewness: float = 0.0
+    size: float = 0.0
+
+    @classmethod
+    def of(cls, n: int, mean: float, central: Sequence[float]) -> Shape:
+        """From the second to fourth central moments, which rounding may have spoilt."""
+        second, third, fourth = central
+        if not second > 0:
+            return cls(n, mean, math.inf if math.isnan(second) else 0.0)
+        deviation = math.sqrt(second)
+        skewness, kurtosis = third / second / deviation, fourth / second / second
+        if not (math.isfinite(skewness) and 0 < kurtosis < math.inf):
+            return cls(n, mean, deviation, 0.0, deviation * math.sqrt(n))
+        most = math.sqrt(min(max(kurtosis, 1), n))
+        return cls(n, mean, deviation, min(max(skewness, -most), most), deviation * most)
+
+    @property
+    def error(self) -> float:
+        """The standard error of the mean."""
+        return self.deviation / math.sqrt(self.n - 1) if self.n > 1 else math.inf
+
+    def evidence(self, distance: float) -> float:
+        """Kish's effective number of values, (Σd)²/Σd², where d has the mean `distance`."""
+        return self.n * (distance / math.hypot(distance, self.deviation)) ** 2 if distance else 0.0
+
+
+def caution(evidence: float) -> float:
+    """How far out the extra value goes, in units of `Shape.size`: far, if failures are few."""
+    return _LEAST_CAUTION + _CAUTION / max(evidence, 1)
+
+
+def margin(shape: Shape, side: int, reach: float, tail: float) -> float:
+    """From the mean to its limit above (`side` 1) or below (−1), the extra value `reach` away."""
+    n, unit = shape.n, math.hypot(shape.deviation, reach)
+    if n < 2 or not unit < math.inf:
+        return math.inf
+    if not unit:
+        return 0.0
+    deviation, shift = shape.deviation / unit, reach / unit / (n + 1)
+    second = deviation**2 + (n + 1) * shift**2
+    third = side * shape.skewness * deviation**3 - 3 * deviation**2 * shift + (n**2 - 1) * shift**3
+    spread = math.sqrt(second * n / ((n + 1) * (n + 2)))
+    skewness = 2 * third * n / ((n + 1) * (n + 2) * (n + 3)) / spread**3
+    # Dirichlet weights take the variance as known; this gives Student's allowance for it.
+    allowance = t_quantile(n, tail) / t_quantile(math.inf, tail) * math.sqrt((n + 2) / (n - 1))
+    return unit * max(shift + spread * allowance * _gamma_quantile(skewness, tail), 0.0)
+
+
+def _gamma_quantile(skewness: float, tail: float) -> float:
+    """The upper quantile of a gamma distribution, shifted and scaled to mean 0 and variance 1."""
+    from scipy.special import gammainccinv, gammaincinv
+
+    if abs(skewness) < 0.01:
+        z = t_quantile(math.inf, tail)
+        return z + skewness * (z**2 - 1) / 6
+    order = 4 / skewness**2
+    return (float((gammainccinv if skewness > 0 else gammaincinv)(order, tail)) - order) * (
+        skewness / 2
+    )
+
+
+def crossing(excess: Callable[[float], float], step: float) -> float:
+    """The distance at which `excess` first falls to 0, sought in strides from `step` up."""
+    near, above = 0.0, excess(0.0)
+    if not 0 < above < math.inf:
+        return 0.0 if above <= 0 else math.inf
+    far = step * above
+    for _ in range(40):
+        if (below := excess(far)) <= 0:
+            break
+        near, above, far = far, below, 3 * far
+    else:
+        return math.inf
+    for _ in range(60):  # the Illinois method, since importing scipy.optimize is slow
+        guess = far - below * (far - near) / (below - above)
+        if abs(guess - far) <= _ROOT_TOLERANCE * guess:
+            break
+        value = excess(guess)
+        near, above = (far, below) if (value > 0) != (below > 0) else (near, above / 2)
+        far, below = guess, value
+    return guess

@@ -1,0 +1,80 @@
+"""The interval methods by name, and the measures that each suits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from dependsim.analysis.experiment import Experiment, Quantity
+from dependsim.sim.errors import DependsimError, unknown
+
+
+class Method(NamedTuple):
+    purpose: str
+    suits: Callable[[Quantity, Experiment], bool]
+
+
+def is_probability(quantity: Quantity) -> bool:
+    """Whether the estimate is a share of the replications."""
+    statistic = quantity.statistic
+    return statistic == "distribution" or (statistic == "mean" and quantity.range.is_binary)
+
+
+def _is_bounded(quantity: Quantity, _: Experiment) -> bool:
+    width = quantity.range.high - quantity.range.low
+    return is_probability(quantity) or (quantity.statistic == "mean" and width < math.inf)
+
+
+def _for(purpose: str, *statistics: str) -> Method:
+    return Method(purpose, lambda quantity, _: quantity.statistic in statistics)
+
+
+_PROBABILITY = Method("probabilities", lambda quantity, _: is_probability(quantity))
+_SMOOTH = _for("means, ratios and variances", "mean", "ratio", "variance")
+_BOUNDED = Method("means of bounded values", _is_bounded)
+
+METHODS = {
+    "auto": Method("every measure", lambda *_: True),
+    "guarded": _SMOOTH,
+    "student": Method("all but quantiles", lambda quantity, _: quantity.statistic != "quantile"),
+    "wilson": _PROBABILITY,
+    "clopper-pearson": _PROBABILITY,
+    "delta": _for("ratios", "ratio"),
+    "jackknife": _SMOOTH,
+    "bootstrap": _SMOOTH,
+    "order-statistics": _for("quantiles", "quantile"),
+    "hoeffding": _BOUNDED,
+    "bernstein": _BOUNDED,
+    "band": Method("measures at given times", lambda quantity, _: quantity.time is not None),
+    "regenerative": Method("long-run measures", lambda _, run: run.scheme == "regenerative"),
+    "batch-means": Method("long-run measures", lambda _, run: run.scheme == "batch means"),
+}
+SCHEMES = ("regenerative", "batch-means")
+"""These choose how a long run is sampled, and leave the interval to the default."""
+
+
+def suits(method: str, quantity: Quantity, experiment: Experiment) -> bool:
+    if not isinstance(method, str) or method not in METHODS:
+        raise unknown("method", method, METHODS)
+    return METHODS[method].suits(quantity, experiment)
+
+
+def resolved(method: str, quantity: Quantity, experiment: Experiment) -> str:
+    """The formula for one quantity: the one asked for if it suits, else the default."""
+    if suits(method, quantity, experiment) and method not in ("auto", "band", *SCHEMES):
+        return "delta" if (method, quantity.statistic) == ("student", "ratio") else method
+    if quantity.statistic == "quantile":
+        return "order-statistics"
+    return "clopper-pearson" if is_probability(quantity) else "guarded"
+
+
+def check_method(method: str, experiments: Iterable[Experiment]) -> None:
+    """Refuse a method that is unknown, or that suits none of the measures."""
+    pairs = [(quantity, run) for run in experiments for quantity in run.quantities]
+    if pairs and not any(suits(method, *pair) for pair in pairs):
+        others = [name for name in METHODS if any(suits(name, *pair) for pair in pairs)]
+        raise DependsimError(
+            f"method {method!r} is for {METHODS[method].purpose}, and suits none of these "
+            f"measures; choose from {', '.join(others)}"
+        )
