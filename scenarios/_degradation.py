@@ -23,6 +23,7 @@ from dependsim.scenarios._integrals import (
     panel_integrals,
     race,
 )
+from dependsim.scenarios._linear import evolve
 from dependsim.scenarios.pieces import FIRST_FAILED, MOVES, STATES, entry_probabilities
 from dependsim.sim.distributions.base import Array, Distribution
 from dependsim.sim.distributions.families import never
@@ -32,6 +33,7 @@ from dependsim.sim.markov import transition_matrix
 CAUSES = ("hardware", "software", *STATES[FIRST_FAILED:])
 _MOST_PHASES = 100
 _MOST_POINTS = 2000
+_MOST_SINGLY = 50
 _ENDLESS = "the system may never fail, or its mean time to failure is infinite"
 
 
@@ -78,7 +80,7 @@ class Degradation:
     def probabilities(self, times: Array) -> Array:
         """A row for each time, and a column for each of `STATES`."""
         if not self.general:
-            return self._occupancy(times) @ self._chain[2]
+            return self._occupancy(times) @ self.chain[2]
         if self.repaired:
             raise self._refuse("degraded hardware is never repaired")
         return np.array([self._without_repair(time) for time in times])
@@ -106,7 +108,7 @@ class Degradation:
 
         def densities(t: Array) -> Array:
             phases = self._occupancy(t)[:, :absorbed]
-            flows = phases @ self._chain[1][:absorbed, absorbed:] * software.survival(t)[:, None]
+            flows = phases @ self.chain[1][:absorbed, absorbed:] * software.survival(t)[:, None]
             rates = np.column_stack([software.density(t) * phases.sum(axis=1), flows])
             return rates * hardware.survival(t)[:, None]  # type: ignore[no-any-return]
 
@@ -139,8 +141,9 @@ class Degradation:
             starts = atoms(self.onset)[0]
             corners += [landmarks(self.onset), *(s + landmarks(m) for s in starts for m in moves)]
         points = grid(times[-1], times, *corners)
-        # Each point costs a matrix exponential, or an integral of its own.
-        effort = sum(map(_effort, (self.onset, *moves))) / 10 if self.general else 1
+        # Each point costs a row of the chain's phases, or an integral of its own.
+        effort = sum(map(_effort, (self.onset, *moves))) / 10 if self.general else 0
+        effort = effort or len(self.chain[0]) / 100
         if len(points) * effort > _MOST_POINTS:
             raise NoAnswerError("the formula's integral would take too long for these times")
         return reliability, points
@@ -171,7 +174,7 @@ class Degradation:
         laws = self._laws(state)
         corners = (time - landmarks(law) for law in laws)
         stays = expectation(self.onset, lambda u: all_survive(laws, time - u), *corners, end=time)
-        return self.entries[state] * stays
+        return float(self.entries[state] * stays)
 
     def _without_repair(self, time: float) -> Array:
         row = np.zeros(len(STATES))
@@ -190,11 +193,13 @@ class Degradation:
         return row
 
     def _occupancy(self, times: Array) -> Array:
-        initial, generator, _ = self._chain
+        initial, generator, _ = self.chain
+        if len(times) > _MOST_SINGLY:  # far quicker, but a chance below 1e-16 may lose its digits
+            return evolve(generator, initial, times, [slice(None)]).clip(0, 1)
         return np.array([initial @ transition_matrix(generator, time) for time in times])
 
     @cached_property
-    def _chain(self) -> tuple[Array, Array, Array]:
+    def chain(self) -> tuple[Array, Array, Array]:
         """The Markov chain of the clocks' phases: its start, its generator, and their states."""
         forms = {
             state: [phase_type(self.parameters, name) for name in self.clocks.get(state, ())]

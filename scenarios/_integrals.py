@@ -114,23 +114,25 @@ def integral(function: Function, points: Array, tolerance: float = 1e-13) -> flo
 
 def expectation(
     law: Distribution, function: Function, *points: ArrayLike, end: float = math.inf
-) -> float:
-    """E[function(T); T ≤ end and finite], for a bounded function that is smooth between points."""
+) -> Any:
+    """E[function(T); T ≤ end and finite], for a bounded function that is smooth between points.
+
+    The function gives a number for each time, or a row of them.
+    """
     values, masses = atoms(law)
     values, masses = values[values <= end], masses[values <= end]
-    total = float(masses @ function(values)) if len(values) else 0.0
+    total = masses @ function(values) if len(values) else 0.0
     if not has_density(law) or end == 0:
         return total
     marks = landmarks(law)
 
-    def weighted(t: Array) -> Array:
-        density = law.density(t)
-        return np.column_stack([density * function(t), density])
+    def weighted(t: Array) -> Any:
+        return law.density(t)[:, None] * np.column_stack([function(t), np.ones_like(t)])
 
-    value, mass = panel_integrals(weighted, grid(min(end, marks[-1]), marks, *points)).sum(axis=0)
+    *row, mass = panel_integrals(weighted, grid(min(end, marks[-1]), marks, *points)).sum(axis=0)
     if abs(mass + masses.sum() - law.cdf(end)) > 1e-10:
         raise NoAnswerError(f"the density of {law} cannot be integrated accurately")
-    return total + float(value)
+    return total + np.squeeze(row)
 
 
 def all_survive(laws: Sequence[Distribution], t: ArrayLike) -> Any:

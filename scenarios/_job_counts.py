@@ -14,6 +14,7 @@ import numpy as np
 
 from dependsim.scenarios._assumptions import Parameters, phase_type
 from dependsim.scenarios._integrals import may_not_end, race
+from dependsim.scenarios._linear import evolve, rewarded
 from dependsim.sim.distributions.base import Array
 from dependsim.sim.distributions.families import exponential
 from dependsim.sim.errors import NoAnswerError
@@ -41,26 +42,12 @@ class SoftwareChain:
 
     def accumulated(self, reward: Array, times: Sequence[float]) -> Array:
         """The mean integral of a reward rate up to each time."""
-        system = np.pad(np.column_stack([self.generator, reward]), ((0, 1), (0, 0)))
-        return np.array([self.initial @ _exponential(system, t)[:-1, -1] for t in times])
+        return rewarded(self.generator, self.initial, times, reward)[1][:, 0]
 
     def fails_within(self, rate: float) -> Array:
         """The chance, from each state, of a failure before an exponential time ends."""
         waiting = rate * np.eye(len(self.up)) - self.quiet
         return np.linalg.solve(waiting, self.failures.sum(axis=1))
-
-
-def _exponential(matrix: Array, time: float) -> Array:
-    """exp(matrix · time). It is kept less the identity, so that slow rates are not rounded away."""
-    size = np.abs(matrix).sum(axis=1).max() * time
-    squarings = max(0, math.ceil(math.log2(size)) + 3) if size else 0
-    step, identity = math.ldexp(time, -squarings) * matrix, np.eye(len(matrix))
-    change = np.zeros_like(matrix)
-    for order in range(12, 0, -1):
-        change = step @ (identity + change) / order
-    for _ in range(squarings):
-        change = 2 * change + change @ change
-    return identity + change
 
 
 def software_chain(parameters: Parameters, horizon: float) -> SoftwareChain:
@@ -168,13 +155,12 @@ def variances(
         system[x, y] = system[xx, xy] = leaving
         system[xy, -1] = 2 * service
         single, pair = 1 - single, 1 - 2 * single + pair
-    results = []
-    for time in times:
-        moments = chain.initial @ _exponential(system, time)[one]
-        mean = moments[y].sum() + moments[x] @ single
-        pairs = moments[-1] + 2 * moments[xy] @ single + moments[xx] @ pair
-        results.append(pairs + mean - mean**2)
-    return np.array(results)
+    moments = evolve(system, np.pad(chain.initial, (0, 4 * count + 1)), times, [one, y]).T
+    mean = moments[y].sum(axis=0) + single @ moments[x]
+    variance: Array = moments[-1] + 2 * single @ moments[xy] + pair @ moments[xx] + mean - mean**2
+    if np.any(mean**2 > 1e7 * variance + 1e-7):
+        raise NoAnswerError("so many jobs arrive that rounding would spoil the exact variance")
+    return variance
 
 
 def _poisson(mean: float) -> Array:

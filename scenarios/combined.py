@@ -11,6 +11,7 @@ from typing import Any
 
 from dependsim.scenarios import pieces, scenario
 from dependsim.scenarios._assumptions import Parameters
+from dependsim.scenarios._first_failure import mean_time_to_failure
 from dependsim.sim.distributions.families import exponential, never
 from dependsim.sim.errors import NoAnswerError, unknown
 from dependsim.sim.measures import (
@@ -154,11 +155,13 @@ def only(system: str, /, **parameters: Any) -> dict[str, Any]:
 
 
 def _formula(parameters: Parameters, measure: str, times: Sequence[float]) -> Any:
-    """A published system's exact values, when the mechanisms that it lacks are off."""
+    """A published system's exact values, when the mechanisms that it lacks are off; or the MTTF."""
     on = {name for name, (switch, *_) in SWITCHES.items() if not parameters[switch].is_never}
     if parameters["timer_from"] == "restart" and not parameters["rejuvenate_after"].is_never:
         on.add("aging")
-    refusal = NoAnswerError(f"no formula covers it with {', '.join(sorted(on)) or 'nothing'} on")
+    refusal = NoAnswerError(
+        f"no formula covers it with these mechanisms on: {', '.join(sorted(on)) or 'none'}"
+    )
     for name, measures in MEASURES.items():
         unlisted = name == "availability" and parameters["hazard_rates"]
         if measure in measures and on <= _MECHANISMS[name] and not unlisted:
@@ -169,4 +172,6 @@ def _formula(parameters: Parameters, measure: str, times: Sequence[float]) -> An
                 return published.formula(values, measures[measure], times)
             except NoAnswerError as error:
                 refusal = error
+    if measure == "mttf" and not on <= {"aging", "jobs"}:
+        return mean_time_to_failure(parameters)
     raise refusal

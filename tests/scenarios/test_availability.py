@@ -90,8 +90,8 @@ def test_the_mean_time_to_the_target_is_a_sum_over_faults():
 
 def test_the_formula_is_not_offered_for_another_model():
     weibull = {"hardware_life": "weibull(shape=2, mean=100)"}
-    result = ds.simulate(ds.load("availability"), parameters=weibull, replications=10)
-    assert {row.exact for row in result.estimates} == {None}
+    with pytest.raises(ds.NoAnswerError, match="hardware_life"):
+        ds.solve(ds.load("availability"), parameters=weibull, method="formula")
     model = ds.load("availability")
     model.event("sabotage", after=ds.weibull(shape=2, mean=9), then={"state": 1})
     assert model.bind().formula is None

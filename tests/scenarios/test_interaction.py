@@ -99,7 +99,7 @@ def test_the_three_methods_agree_where_they_overlap(bench):
         (GENERAL, "reliability", "never repaired"),
         (GENERAL, "mttf", "exponential"),
         (GENERAL | UNREPAIRED, "share_2a", "exponential"),
-        ({"hardware_life": "geometric(mean=400)"}, "mttf", "too long"),
+        ({"hardware_life": "geometric(mean=4000)"}, "mttf", "too long"),
         ({"hardware_life": "never"}, "mttf_independent", "no finite mean"),
         ({"hardware_life": "never", "detection_probability": 0.5}, "mttf", "may never fail"),
     ],
