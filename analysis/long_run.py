@@ -26,7 +26,7 @@ _LENGTH = accumulated(1)
 
 
 def plan_long_run(
-    system: System, names: Sequence[str], engine: str, max_events: int | None
+    system: System, names: Sequence[str], engine: str, max_events: int | None, method: str
 ) -> tuple[list[Experiment], dict[str, str]]:
     """The experiments, and the reason for each measure that has no long-run value."""
     refusals: dict[str, str] = {}
@@ -36,14 +36,17 @@ def plan_long_run(
         if reason := _why_no_steady_state(part, name):
             refusals[name] = reason
         else:
-            groups.setdefault(_may_regenerate(part), []).append(name)
+            groups.setdefault(method != "batch-means" and _may_regenerate(part), []).append(name)
     experiments, batched = [], groups.get(False, [])
     if cyclic := groups.get(True):
         if experiment := _cycles(system, cyclic, engine, max_events):
             experiments.append(experiment)
         else:
             batched += cyclic
-    if batched:
+    if method == "regenerative":
+        reason = "the model does not regenerate, or too seldom; use the method batch-means"
+        refusals |= dict.fromkeys(batched, reason)
+    elif batched:
         warm_up = WarmUp(system, batched)
         refusals |= warm_up.refusals
         if settled := [name for name in batched if name not in refusals]:

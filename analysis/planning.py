@@ -68,7 +68,7 @@ def usual_times(system: System) -> tuple[float, ...]:
 
 
 def plan(
-    question: Question, engine: str = "auto", max_events: int | None = None
+    question: Question, engine: str = "auto", max_events: int | None = None, method: str = "auto"
 ) -> tuple[list[Experiment], list[str]]:
     """The experiments, and a note for each default measure that has to be left out."""
     system, engine = question.system, choose_engine(question.system, engine)
@@ -79,7 +79,7 @@ def plan(
         return experiments, []
     from dependsim.analysis.long_run import plan_long_run
 
-    planned, refusals = plan_long_run(system, long_run, engine, max_events)
+    planned, refusals = plan_long_run(system, long_run, engine, max_events, method)
     notes = [
         f"no long-run value for {listed(n for n in refusals if refusals[n] == reason)}: {reason}"
         for reason in dict.fromkeys(refusals.values())

@@ -2,13 +2,16 @@
 
 Pilot replications average each measure over windows that double in length. So that a slow trend
 is not hidden in a measure's noise, they also follow what drives it: speeds, ages, probabilities
-and changes that cannot be undone. The model has settled once three windows in a row agree.
+and changes that cannot be undone. The model has settled once three windows in a row agree. That
+takes a few long replications, which cannot see a small early bias; so many short ones follow, and
+the period doubles until they see no trace of the start even at an eighth of it.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from statistics import NormalDist
 
 import numpy as np
 
@@ -23,6 +26,9 @@ _FIRST_WINDOW = 2  # in mean delays of the slowest clock that matters
 _AGREEING, _MOST_WINDOWS = 3, 24
 _T_LIMIT = 4.5  # a settled series passes this once in ten thousand windows
 _MOST_DRIVERS = 32
+_MARGIN = 8  # a bias of 5% that fades exponentially is 4e-11 after eight times as long
+_NEEDLESS_DOUBLING = 0.1  # its chance; all it costs is longer batches
+_MOST_DOUBLINGS, _MOST_REPLICATIONS = 6, 4096
 _ENOUGH_EVENTS, _MOST_EVENTS = 1_000_000, 40_000_000
 _SIMPY_SHARE = 50
 
@@ -122,6 +128,30 @@ class WarmUp:
                 # Two more doublings take a bias that the pilot can just see to far below that.
                 first = max(firsts[probe] for probe in self._needs[name])
                 self.period = max(self.period, float(times[first + 2]))
+        settled = {p for name in names if name not in self.refusals for p in self._needs[name]}
+        pace = int(events.sum()) * self._share / (_REPLICATIONS * times[-1])
+        for _ in range(_MOST_DOUBLINGS if settled else 0):
+            if not self._start_shows(settled, pace):
+                break
+            self.period *= 2
+
+    def _start_shows(self, probes: set[Measure], pace: float) -> bool:
+        """Whether the means early in the period differ from those after it."""
+        times = self.period * np.array([1 / _MARGIN, 2 / _MARGIN, 1, 2])
+        length = max(pace * times[-1], 1.0)
+        if length * _REPLICATIONS > _MOST_EVENTS:
+            return False
+        count = int(np.clip(2 * _ENOUGH_EVENTS / length, _REPLICATIONS, _MOST_REPLICATIONS))
+        # A fixed cycle is never forgotten, and the batches' random starts deal with that.
+        totals = self._pilot(times.tolist(), count, jitter=times[0]).values
+        places = [place for place, probe in enumerate(self._probes) if probe in probes]
+        means = np.diff(totals.reshape(count, -1, len(times))[:, places]) / np.diff(times)
+        gaps = means[..., 0] - means[..., -1]
+        limit = NormalDist().inv_cdf(1 - _NEEDLESS_DOUBLING / (2 * len(places)))
+        noise = limit * gaps.std(axis=0, ddof=1) / math.sqrt(count)
+        return bool(
+            (abs(gaps.mean(axis=0)) > noise + 1e-9 * abs(means[..., -1].mean(axis=0))).any()
+        )
 
     def _first_settled(self, probe: Measure, means: np.ndarray) -> int:
         """The first window from which all agree with the last; past the end if none can tell."""

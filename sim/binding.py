@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -68,7 +69,14 @@ def _bind_event(event: Event, model: Model, values: Mapping[str, Any]) -> Event:
         check_event(event)
         chosen_by = model.memory_parameters.get(event.name)
         memory = values[chosen_by] if chosen_by else event.memory
-        return replace(event, after=bind_distribution(event.after, values), memory=memory)
+        after = bind_distribution(event.after, values)
+        if (
+            event.age is not None
+            and not after.is_never
+            and after.survival(sys.float_info.max) > 1e-9
+        ):
+            raise ModelError(f"a delay that may never end, such as {after}, cannot have an age")
+        return replace(event, after=after, memory=memory)
 
 
 def _bind_jobs(stream: JobStream, model: Model, values: Mapping[str, Any]) -> JobStream:

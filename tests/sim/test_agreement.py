@@ -51,11 +51,11 @@ def random_model(rng, most_events):
     names = [f"e{i}" for i in range(rng.randint(1, most_events))]
     for name in names:
         x = rng.choice(xs)
-        chance = rng.choice([None, None, 0.3, x / 2])
+        chance, age = rng.choice([None, None, 0.3, x / 2]), rng.choice([None] * 9 + [x / 8])
         model.event(
             name,
             when=condition(),
-            after=rng.choice(DELAYS),
+            after=rng.choice(DELAYS if age is None else DELAYS[:7]),
             speed=rng.choice([1, 1, 1, 2, x, factor**x]),
             branches=[(1, assignments())]
             if chance is None
@@ -63,7 +63,7 @@ def random_model(rng, most_events):
             priority=rng.randrange(2),
             memory=rng.choice(["restart", "resume", "repeat"]),
             resets=rng.sample(names, rng.choice([0, 0, 1])),
-            age=rng.choice([None] * 9 + [x / 8]),
+            age=age,
         )
     model.event(
         "beat", after=rng.choice(DELAYS[:6]), then={xs[0]: ds.where(xs[0] < 2, xs[0] + 1, 0)}

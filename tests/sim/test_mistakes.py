@@ -4,7 +4,9 @@ import pytest
 from scipy import stats
 
 import dependsim as ds
+from dependsim.sim import trees
 from dependsim.sim.compiled.engine import CompiledEngine
+from dependsim.sim.expressions import to_node
 from dependsim.sim.observation import Observation
 from dependsim.sim.parsing import parse
 from dependsim.sim.reference.engine import SimPyEngine
@@ -87,7 +89,8 @@ def test_text_runs_no_code(text):
 
 
 def test_text_follows_the_arithmetic_of_models():
-    assert [parse(text) for text in ("9**9**9", "1/0", "1 < 2 <= 2")] == [math.inf, math.inf, 1]
+    values = [trees.evaluate(to_node(parse(text)), {}) for text in ("9**9**9", "1/0", "1 < 2 <= 2")]
+    assert values == [math.inf, math.inf, 1]
 
 
 ENGINES = {

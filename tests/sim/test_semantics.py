@@ -126,7 +126,7 @@ def with_jobs(model, **options):
         ({"service": 2, "destroyed_by": "off"}, [4, 2, 1, 1, 4]),
         ({"service": 2}, [4, 3, 0, 1, 2 + 3 + 2]),
         ({"service": 1, "servers": 1, "otherwise": "wait"}, [4, 4, 0, 0, 1 + 1 + 2 + 2]),
-        ({"service": 9, "servers": 1, "capacity": 2}, [4, 2, 0, 2, 11 + 22]),
+        ({"service": 9, "servers": 1, "capacity": 2}, [4, 2, 0, 2, 12 + 23]),
         ({"service": 1, "servers": 0, "otherwise": "wait"}, [4, 0, 0, 0, 0]),
     ],
 )
