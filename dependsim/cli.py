@@ -59,4 +59,11 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    command_line(prog_name="dependsim")
+    try:
+        command_line(prog_name="dependsim")
+    except SystemExit as end:
+        if end.code == INTERRUPTED:  # do not wait for a thread that is still compiling
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(INTERRUPTED)
+        raise
