@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from dependsim.analysis.experiment import Quantity
 from dependsim.analysis.intervals import classical, resampling
@@ -25,7 +25,10 @@ def estimates(tally: Tally, confidence: float, method: str | None = None) -> lis
 
 
 def by_quantity(
-    tally: Tally, confidence: float, method: str | None = None, values: Iterable[int] | None = None
+    tally: Tally,
+    confidence: float,
+    method: str | None = None,
+    values: Mapping[Quantity, Iterable[int]] | None = None,
 ) -> Iterator[list[Estimate]]:
     """Each quantity's rows in turn. A distribution has those of `values`, else of all it took."""
     experiment, method = tally.experiment, method or tally.method
@@ -37,16 +40,15 @@ def by_quantity(
         if banded := method == "band" and quantity.time is not None:
             tail /= points[quantity.measure]  # Bonferroni's bound holds for any correlation
         if quantity.statistic == "distribution":
-            found = _distribution(tally, quantity, formula, tail, values, banded)
+            found = _distribution(
+                tally, quantity, formula, tail, (values or {}).get(quantity), banded
+            )
         else:
             found = [(None, _interval(tally, quantity, formula, tail))]
         bounds = _bounds(quantity)
         if quantity.certain or quantity.range.low == quantity.range.high:
             label = "deterministic" if quantity.certain else "constant"
-            found = [
-                (value, (0.0 if math.isnan(x) and bounds.high == 0 else x,) * 3)
-                for value, (x, _, _) in found
-            ]
+            found = [(value, (x, x, x)) for value, (x, _, _) in found]
         elif banded or experiment.scheme != "replications":
             label = f"{'band' if banded else experiment.scheme}, {formula}"
         yield [
@@ -145,7 +147,7 @@ def _bounds(quantity: Quantity) -> Range:
     """The range of the number that is estimated."""
     if quantity.statistic == "variance":
         half = (quantity.range.high - quantity.range.low) / 2
-        return Range(0, 0 if quantity.certain else half * half)
+        return Range(0, half * half)
     return BINARY if quantity.statistic == "distribution" else quantity.range
 
 

@@ -17,8 +17,6 @@ from typing import NamedTuple
 
 from dependsim.analysis.intervals.classical import t_quantile
 
-# Chosen on the distributions of validation/coverage_grid.py's stress test.
-_LEAST_CAUTION, _CAUTION = 0.6, 16.0
 _ROOT_TOLERANCE = 1e-9
 
 
@@ -57,10 +55,16 @@ class Shape(NamedTuple):
         """Kish's effective number of values, (Σd)²/Σd², where d has the mean `distance`."""
         return self.n * (distance / math.hypot(distance, self.deviation)) ** 2 if distance else 0.0
 
+    def reach(self, side: int, evidence: float) -> float:
+        """How far from the mean the extra value goes, above it (`side` 1) or below (−1).
 
-def caution(evidence: float) -> float:
-    """How far out the extra value goes, in units of `Shape.size`: far, if failures are few."""
-    return _LEAST_CAUTION + _CAUTION / max(evidence, 1)
+        It goes further on the side of a long tail, and much further if failures are few. The
+        second bound keeps one outlier from widening an interval that it has widened already.
+        The constants are tuned on the laws in `validation.coverage_grid.LAWS`.
+        """
+        k = max(evidence, 1)
+        by_size = self.size * (0.5 + min(max(side * self.skewness, 0), 2) + 24 / k)
+        return min(by_size, self.deviation * math.sqrt(self.n) * (0.26 + 7 / k + 25 / k**2))
 
 
 def margin(shape: Shape, side: int, reach: float, tail: float) -> float:

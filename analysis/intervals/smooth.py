@@ -6,7 +6,7 @@ import math
 
 from dependsim.analysis.experiment import Quantity
 from dependsim.analysis.intervals.classical import Limits
-from dependsim.analysis.intervals.guarded import Shape, caution, crossing, margin
+from dependsim.analysis.intervals.guarded import Shape, crossing, margin
 from dependsim.analysis.intervals.unseen import (
     BURST,
     counts_events,
@@ -47,10 +47,10 @@ class Mean:
             if room < math.inf:
                 return room
             return max(unseen_size(run, quantity, row_length(run, quantity)), abs(self.value))
-        factor = caution(self._evidence[side])
-        if factor > BURST and self.shape.size <= 1 and counts_events(run, quantity):
-            factor = BURST
-        return min(factor * self.shape.size, room)
+        reach = self.shape.reach(side, self._evidence[side])
+        if reach > BURST and self.shape.size <= 1 and counts_events(run, quantity):
+            reach = BURST
+        return min(reach, room)
 
     def limits(self, tail: float) -> Limits:
         below, above = (margin(self.shape, side, self.reach(side), tail) for side in (-1, 1))
@@ -70,14 +70,17 @@ class Variance:
             m8 - 4 * m6 * v + 6 * m4 * v * v - 3 * v * v * v * v,
         )
         self._shape = Shape.of(n, v, central)
-        self._unbiased, self.value = unbiased, v * unbiased if n > 1 else math.nan
+        self._unbiased, self.value = (
+            unbiased,
+            v * unbiased if n > 1 or quantity.certain else math.nan,
+        )
         self.error = self._shape.error * unbiased
         self.evidence = min(self._mean.evidence, max(self._shape.evidence(v), 1.0))
 
     def limits(self, tail: float) -> Limits:
         shape, mean = self._shape, self._mean
         farthest = max(self._range.high - mean.value, mean.value - self._range.low)
-        reach = caution(self.evidence) * shape.size
+        reach = shape.reach(1, self.evidence)
         if self.evidence < 10:  # squares of a few failures say little about the next one
             unseen = max(mean.reach(1), mean.reach(-1))
             reach = max(reach, unseen * unseen)
@@ -139,16 +142,18 @@ class Ratio:
         """The limit, upwards if `way` is 1, of side `top` over the other, whose mean has `sign`."""
         over, under = self._sides[top], self._sides[-top]
         odds, side = over.mean / under.mean, way * sign
-        factor = caution(self.evidence if self._signed else self._evidence[top])
+        evidence = self.evidence if self._signed else self._evidence[top]
         unseen = 0.0 if self._evidence[top] else self._unseen(top)
         # a − r·b is at most a, so a rare b must not widen the limit that a sets.
-        most = math.inf if self._signed else factor * over.size + max(factor, 1) * over.mean
+        most = math.inf if self._signed else over.mean + max(over.reach(1, evidence), over.size)
 
         def excess(distance: float) -> float:
             r = odds + way * distance
             shape = self._combination(1, -r) if top > 0 else self._combination(-r, 1)
             gap = distance * abs(under.mean)
-            return margin(shape, side, unseen or min(factor * shape.size, most + gap), tail) - gap
+            # Failures may be rare in a − r·b though common in a, so allow for one more at least.
+            reach = max(shape.reach(side, evidence), shape.size * (side * shape.skewness > 2))
+            return margin(shape, side, unseen or min(reach, most + gap), tail) - gap
 
         if not self._combination(*(1, -odds)[::top]).deviation > 1e-7 * over.deviation:
             unseen = unseen or abs(over.mean)  # every row had the same ratio
@@ -159,11 +164,9 @@ class Ratio:
         length = row_length(run, self._quantity)
         if run.scheme == "regenerative":  # an outage may last much longer than a usual cycle
             length = max(abs(self._bottom), longest_delay(run))
-        if self._pair.share:
-            return max(
-                abs(other.mean),
-                (self._pair.high - self._pair.low) * length * (run.scheme == "regenerative"),
-            )
+        if self._pair.share:  # one row might go wholly the other way
+            outage = length * (self._pair.high - self._pair.low) * (run.scheme == "regenerative")
+            return max(abs(other.mean), outage)
         return unseen_size(run, self._quantity, length, side=int(top < 0))
 
     def _combination(self, p: float, q: float) -> Shape:
