@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import csv
 import html
 import io
+import json
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
@@ -13,6 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
+# Where a spreadsheet may start a cell (some split at semicolons), if a formula's sign follows.
+_FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[-=+@＝＋－＠])""")
 
 
 class Display(NamedTuple):
@@ -23,6 +28,10 @@ class Display(NamedTuple):
     labels: int = 1
     caption: str = ""
 
+    def is_number(self, column: int) -> bool:
+        """Whether to align this column on the right."""
+        return column >= self.labels and self.header[column] != "method"
+
 
 class Presentable:
     """A subclass gives `title`, `records`, `displays` and `details`, and `plot` if it has one."""
@@ -32,6 +41,11 @@ class Presentable:
     @property
     def title(self) -> str:
         raise NotImplementedError
+
+    @property
+    def answer(self) -> str:
+        """What a reader wants first, in a line or a few. The report opens with it."""
+        return ""
 
     def records(self) -> list[dict[str, Any]]:
         """The rows of `table`, at full precision."""
@@ -56,6 +70,15 @@ class Presentable:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. A number that is not finite becomes None."""
         return {"format": FORMAT, **_strict(self.details()), "notes": list(self.notes)}
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), allow_nan=False, indent=1)
+
+    def to_csv(self) -> bytes:
+        """The content of `results.csv`."""
+        records = self.records()
+        header = list(dict.fromkeys(name for record in records for name in record))
+        return as_csv([header, *([record.get(name) for name in header] for record in records)])
 
     def __repr__(self) -> str:
         blocks = [self.title, *map(render, self.displays())]
@@ -84,7 +107,7 @@ def render(display: Display) -> str:
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for place, name in enumerate(display.header):
-        table.add_column(Text(name), justify="left" if place < display.labels else "right")
+        table.add_column(Text(name), justify="right" if display.is_number(place) else "left")
     for row in display.rows:
         table.add_row(*map(Text, row))
     text = io.StringIO()
@@ -93,12 +116,24 @@ def render(display: Display) -> str:
     return "\n".join([display.caption, *lines] if display.caption else lines)
 
 
+def as_csv(rows: Iterable[Iterable[Any]]) -> bytes:
+    """CSV that a spreadsheet opens safely: text that it would run as a formula gets a `'` first."""
+    text = io.StringIO()
+    csv.writer(text).writerows(
+        [_FORMULA.sub(r"\1'", cell) if isinstance(cell, str) else cell for cell in row]
+        for row in rows
+    )
+    content = text.getvalue()  # Excel needs the byte-order mark, which would trouble other readers
+    return content.encode("ascii" if content.isascii() else "utf-8-sig", errors="replace")
+
+
 def show_to_width(value: float | None, width: float | None = None) -> str:
     """A number with the digits that an interval this wide supports: two of the half-width."""
     if value is None or math.isnan(value):
         return "–"
     if not width or not math.isfinite(width) or math.isinf(value):
-        return f"{value:.10g}"
+        nines = -math.floor(math.log10(1 - value)) if 0.999 < value < 1 else 0
+        return f"{value:.{min(max(10, nines + 4), 16)}g}"  # lest 1 − 1e-12 read as 1
     last = math.floor(math.log10(width / 2)) - 1
     if value and not 1e-4 <= abs(value) < 1e9:
         return f"{value:.{min(max(math.floor(math.log10(abs(value))) - last, 1), 15)}e}"

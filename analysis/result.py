@@ -15,6 +15,8 @@ from dependsim.sim.trees import show_number
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_ANSWERS = 12
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -41,6 +43,17 @@ class Estimate:
     def width(self) -> float:
         return math.inf if self.low is None or self.high is None else self.high - self.low
 
+    def in_words(self, confidence: float | None) -> str:
+        """As in `0.99981 (3.7 nines), 95% interval 0.99977 to 0.99985; exact 0.99981`."""
+        best = self.exact if self.estimate is None else self.estimate
+        low, high, exact = (show_to_width(x, self.width) for x in (self.low, self.high, self.exact))
+        words = show_to_width(best, self.width)
+        if best is not None and 0.999 <= best < 1 and (self.high or 1) <= 1:
+            words += f" ({-math.log10(1 - best):.1f} nines)"
+        if self.estimate is not None and confidence is not None and self.width:
+            words += f", {100 * confidence:g}% interval {low} to {high}"
+        return words + f"; exact {exact}" * (None not in (self.estimate, self.exact))
+
 
 @dataclass(frozen=True, repr=False)
 class Result(Presentable):
@@ -57,6 +70,7 @@ class Result(Presentable):
     confidence: float | None = None
     partial: bool = False
     time_unit: str = field(default="", kw_only=True)
+    unit: str = field(default="replications", kw_only=True)
 
     def __getitem__(self, key: str | tuple[str, float]) -> Estimate:
         """`result["mttf"]`, or `result["availability", 100]` for a measure at one time."""
@@ -72,14 +86,31 @@ class Result(Presentable):
             )
         return found[0]
 
+    def by_measure(self) -> dict[str, list[Estimate]]:
+        measures: dict[str, list[Estimate]] = {}
+        for row in self.estimates:
+            measures.setdefault(row.measure, []).append(row)
+        return measures
+
     @property
     def title(self) -> str:
         if self.engine is None:
             return f"{self.model}: exact values"
         return (
             f"{'PARTIAL (interrupted) ' * self.partial}{self.model}: {self.replications:,} "
-            f"replications, {self.events:,} events, {self.engine} engine, seed {self.seed}"
+            f"{self.unit}, {self.events:,} events, {self.engine} engine, seed {self.seed}"
         )
+
+    @property
+    def answer(self) -> str:
+        """Each measure at the last time; of a distribution, its likeliest value."""
+        lines = []
+        for rows in list(self.by_measure().values())[:_MOST_ANSWERS]:
+            last = [row for row in rows if row.time == rows[-1].time]
+            row = max(last, key=lambda row: row.estimate or row.exact or 0)
+            value = "" if row.value is None else f"most likely {row.value}, with probability "
+            lines.append(f"{row.label}: {value}{row.in_words(self.confidence)}")
+        return "\n".join(lines)
 
     def records(self) -> list[dict[str, Any]]:
         has_values = any(row.value is not None for row in self.estimates)

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
 from dependsim.analysis.exact import with_exact
-from dependsim.analysis.intervals import estimates
+from dependsim.analysis.intervals import check_method, estimates
+from dependsim.analysis.intervals import notes as advice
 from dependsim.analysis.options import checked_fraction, optional_count
 from dependsim.analysis.planning import Question, ask, plan
 from dependsim.analysis.result import Interrupted, Result
-from dependsim.analysis.running.runner import Runner, Running
+from dependsim.analysis.running.runner import ROWS, Runner, Running
+from dependsim.analysis.running.values import values_files
 from dependsim.analysis.stopping import Stopping
 from dependsim.analysis.tally import Tally
 from dependsim.sim.model import Model
@@ -27,9 +30,11 @@ def simulate(
     precision: float | None = None,
     seed: int | None = None,
     confidence: float = 0.95,
+    method: str = "auto",
     engine: str = "auto",
     max_events: int | None = None,
     exact: bool = True,
+    values: str | os.PathLike[str] | None = None,
     **running: Unpack[Running],
 ) -> Result:
     """Estimate measures of a model, each with a confidence interval.
@@ -39,12 +44,15 @@ def simulate(
     - `precision`: go on until each half-width is at most this share of its estimate.
       `replications` is then the budget.
     - `seed`: one seed gives the same result for any `workers` and `batch_size`.
+    - `method`: the kind of interval, such as `student` or `wilson`; `auto` suits each measure.
     - `engine`: `numba`, `simpy`, or `auto`, which is numba unless the model has SimPy processes.
     - `max_events`: how long a replication may go on, past the last time, to reach a target.
     - `exact`: whether to put exact values beside the estimates, where they are cheap to find.
-    - `workers`, `executor`, `batch_size`, `progress`, `save`, `resume`: see `Running`.
+    - `values`: a CSV file in which to write each replication's values, as they come.
+    - `workers`, `executor`, `batch_size`, `progress`, `save`, `resume`, `overwrite`: see `Running`.
 
-    Ctrl-C raises `Interrupted`, a `KeyboardInterrupt` whose `result` has the estimates so far.
+    Ctrl-C raises `Interrupted`, a `KeyboardInterrupt` whose `result` has the estimates so far;
+    before the first replication has ended it raises a plain `KeyboardInterrupt`.
     """
     stopping = Stopping(
         optional_count("replications", replications),
@@ -56,15 +64,18 @@ def simulate(
     with Runner(**running) as runner:
         seed = runner.seed(seed)
         experiments, notes = runner.call(plan, question, engine, max_events)
-        tallies = [Tally(experiment) for experiment in experiments]
+        check_method(method, experiments)
+        tallies = [Tally(experiment, method) for experiment in experiments]
         try:
-            for tally in tallies:
-                runner.fill(tally, seed, stopping)
+            for tally, file in zip(tallies, values_files(values, experiments), strict=True):
+                runner.fill(tally, seed, stopping, values=file)
             result = _result(question, tallies, seed, stopping, notes, partial=False)
             if not exact:
                 return result
             return replace(result, estimates=runner.call(with_exact, question, result.estimates))
         except KeyboardInterrupt:
+            if not any(tally.count for tally in tallies):
+                raise
             partial = _result(question, tallies, seed, stopping, notes, partial=True)
             raise Interrupted(partial) from None
 
@@ -82,7 +93,8 @@ def _result(
     for tally in tallies:
         if tally.count:
             rows += (own := estimates(tally, stopping.confidence))
-            notes += [*tally.experiment.notes, *([] if partial else stopping.notes(own))]
+            notes += [*tally.experiment.notes, *advice(tally, own, stopping.confidence)]
+            notes += [] if partial else stopping.notes(own)
     if partial:
         notes.append("these estimates are partial: the run was interrupted")
     rows.sort(key=lambda row: question.measures.index(row.measure))
@@ -98,4 +110,5 @@ def _result(
         confidence=stopping.confidence,
         partial=partial,
         time_unit=question.time_unit,
+        unit=ROWS.get(tallies[0].experiment.scheme, "replications"),
     )

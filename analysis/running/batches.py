@@ -1,39 +1,43 @@
-"""Cutting an experiment's rows into batches for a pool, and handing them over in order."""
+"""Cutting an experiment's rows into tasks for a pool, and handing them over in order."""
 
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from dependsim.analysis.experiment import Experiment
-from dependsim.analysis.running.pools import Pool
-from dependsim.sim.observation import Batch
-
-_MOST_VALUES = 2**18
+from dependsim.analysis.running.pools import Order, Piece, Pool
+from dependsim.analysis.tally import block_rows
 
 
 class Batches:
-    """A source of one experiment's rows. Unless `size` is given, batches grow to suit the pool."""
+    """A source of one order's rows. Unless `size` is given, tasks grow to suit the pool."""
 
-    def __init__(self, experiment: Experiment, seed: int, size: int | None = None) -> None:
-        self._experiment, self._seed, self._fixed_size = experiment, seed, size
-        self._step = experiment.observation.run
-        self._size = size or self._step
-        self._most = max(1, _MOST_VALUES // max(experiment.width, experiment.observation.width))
+    def __init__(self, order: Order, next_pool: Callable[[], Pool], size: int | None) -> None:
+        self._order, self._next_pool, self._is_fixed = order, next_pool, size is not None
+        self._run = order.experiment.observation.run
+        self._block = max(block_rows(order.experiment), self._run)
+        self._size = size or self._run
 
-    def rows(self, pool: Pool, first: int, end: int) -> Iterator[Batch]:
-        """Rows `first` to `end − 1`, a batch at a time."""
-        pending: deque[Any] = deque()
+    def rows(self, first: int, end: int) -> Iterator[Piece]:
+        """Rows `first` to `end − 1`, a piece at a time. The pool may change on the way."""
+        pending: deque[tuple[Pool, Any, int]] = deque()
         while first < end or pending:
-            while first < end and len(pending) < 2 * pool.size:
-                share = max(self._step, -(-(end - first) // pool.size))
-                count = min(self._size, end - first, self._fixed_size or share)
-                pending.append(pool.sample(self._experiment, self._seed, first, count))
+            while first < end and len(pending) < 2 * (pool := self._next_pool()).size:
+                count = self._count(first, end, pool.size)
+                pending.append((pool, pool.sample(self._order, first, count), count))
                 first += count
-            batch, seconds = pool.result(pending.popleft())
-            if not self._fixed_size:
-                growth = min(pool.batch_seconds / max(seconds, 1e-9), 32)
-                fitting = min(int(len(batch.events) * growth), self._most)
-                self._size = max(fitting // self._step, 1) * self._step
-            yield batch
+            pool, future, count = pending.popleft()
+            pieces, seconds = pool.result(future)
+            if not self._is_fixed:
+                growth = min(pool.task_seconds / max(seconds, 1e-9), 32)
+                most = self._order.piece_rows * (1 if self._order.with_rows else pool.task_pieces)
+                self._size = max(min(int(count * growth), most), self._run)
+            yield from pieces
+
+    def _count(self, first: int, end: int, workers: int) -> int:
+        if self._is_fixed:
+            return min(self._size, end - first)
+        count = max(min(self._size, -(-(end - first) // workers)), self._run)
+        step = self._block if count >= self._block else self._run  # whole blocks tally fastest
+        return min(count - (first + count) % step, end - first)

@@ -6,12 +6,14 @@ import os
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from dependsim.analysis.experiment import Experiment
+from dependsim.analysis.tally import Summary, summarise
 from dependsim.sim.observation import Batch, Stop
 
 _T = TypeVar("_T")
+_PIECE_VALUES = 2**18
 GLANCE = 0.2  # an endless wait would shut out Ctrl-C on Windows
 
 
@@ -21,12 +23,36 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def timed_sample(
-    experiment: Experiment, seed: int, first: int, count: int, stop: Stop | None = None
-) -> tuple[Batch, float]:
-    experiment.prepare()
-    start = time.perf_counter()
-    return experiment.sample(seed, first, count, stop), time.perf_counter() - start
+class Piece(NamedTuple):
+    """Consecutive rows: what a tally needs of them, and the rows themselves if they were wanted."""
+
+    summary: Summary
+    batch: Batch | None
+
+
+class Order(NamedTuple):
+    """What workers need to know to make rows and sum them up for a tally with this `method`."""
+
+    experiment: Experiment
+    seed: int
+    method: str
+    with_rows: bool
+
+    @property
+    def piece_rows(self) -> int:
+        """The most rows to hold in memory at once: a power of two."""
+        width = max(self.experiment.width, self.experiment.observation.width)
+        return 1 << max(_PIECE_VALUES // width, self.experiment.observation.run).bit_length() - 1
+
+    def make(self, first: int, count: int, stop: Stop | None = None) -> tuple[list[Piece], float]:
+        """These rows, and the seconds that they took."""
+        self.experiment.prepare()
+        pieces, most, start = [], self.piece_rows, time.perf_counter()
+        for row in range(first, first + count, most):
+            batch = self.experiment.sample(self.seed, row, min(most, first + count - row), stop)
+            summary = summarise(self.experiment, self.method, row, batch)
+            pieces.append(Piece(summary, batch if self.with_rows else None))
+        return pieces, time.perf_counter() - start
 
 
 def awaited(future: Future[_T]) -> _T:
@@ -38,7 +64,8 @@ def awaited(future: Future[_T]) -> _T:
 class Pool:
     """Threads of this process. The compiled engine releases the GIL, so they run side by side."""
 
-    batch_seconds = 0.05  # long enough to hide a batch's overhead, short enough for progress
+    task_seconds = 0.05  # long enough to hide a task's overhead, short enough for progress
+    task_pieces = 8
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -48,9 +75,9 @@ class Pool:
         """Start a task, and return a future to give to `result`."""
         return self._threads.submit(function, *arguments)
 
-    def sample(self, experiment: Experiment, seed: int, first: int, count: int) -> Any:
-        """Start on some rows. The future's result is the batch and the seconds it took."""
-        return self.submit(timed_sample, experiment, seed, first, count, self._stop)
+    def sample(self, order: Order, first: int, count: int) -> Any:
+        """Start `order.make` on some rows."""
+        return self.submit(order.make, first, count, self._stop)
 
     def result(self, future: Any) -> Any:
         return awaited(future)

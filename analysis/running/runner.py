@@ -3,22 +3,34 @@
 from __future__ import annotations
 
 import os
+import signal
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Self, TypedDict, TypeVar
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, TypedDict, TypeVar
 
 from dependsim.analysis.experiment import Experiment
 from dependsim.analysis.options import checked_seed, optional_count
 from dependsim.analysis.running.batches import Batches
-from dependsim.analysis.running.pools import Pool, available_cores, awaited
+from dependsim.analysis.running.pools import Order, Pool, available_cores, awaited
 from dependsim.analysis.running.progress import Progress
 from dependsim.analysis.stopping import Stopping
 from dependsim.analysis.tally import Tally
+from dependsim.sim.errors import DependsimError
+
+if TYPE_CHECKING:
+    from dependsim.analysis.running.saving import SavedRun
+    from dependsim.analysis.running.values import ValuesFile
 
 _T = TypeVar("_T")
 _R = TypeVar("_R")
-_ROWS = {"regenerative": "cycles", "batch means": "batches"}
+ROWS = {"regenerative": "cycles", "batch means": "batches"}
+_SECONDS_ALONE = 3.0  # processes take a second or two to start, so a short SimPy run does without
 
 
 class Running(TypedDict, total=False):
@@ -29,15 +41,16 @@ class Running(TypedDict, total=False):
     - `batch_size`: rows in one task. Default: as many as take a fraction of a second.
     - `progress`: whether to show a bar on a terminal.
     - `save`: a folder in which to keep the progress.
-    - `resume`: whether to go on from the progress in that folder.
+    - `resume`, `overwrite`: go on from the progress that the folder holds, or replace it.
     """
 
     workers: int | None
     executor: Any
     batch_size: int | None
     progress: bool
-    save: str | os.PathLike[str] | None
+    save: str | os.PathLike[str] | SavedRun | None
     resume: bool
+    overwrite: bool
 
 
 class Runner:
@@ -49,25 +62,37 @@ class Runner:
         executor: Any = None,
         batch_size: int | None = None,
         progress: bool = True,
-        save: str | os.PathLike[str] | None = None,
+        save: str | os.PathLike[str] | SavedRun | None = None,
         resume: bool = False,
+        overwrite: bool = False,
     ) -> None:
-        self._workers = optional_count("workers", workers)
+        self._workers, self._executor = optional_count("workers", workers), executor
+        self._cores = self._workers or available_cores()
         self._batch_size = optional_count("batch_size", batch_size)
-        self._bar = Progress(progress)
+        self._bar, self._closing = Progress(progress), ExitStack()
         self._pools: dict[str, Pool] = {}
+        self._simpy_since: float | None = None
+        if resume and save is None:
+            raise DependsimError("--resume needs the run's folder: --out DIR, or `save` in Python")
+        if isinstance(save, str | os.PathLike):
+            from dependsim.analysis.running.saving import SavedRun
+
+            save = SavedRun(Path(save), resume=resume, overwrite=overwrite)
+            self._closing.callback(save.close)
+        self._saved = save
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for pool in self._pools.values():
-            pool.close()
         self._bar.close()
+        self._closing.close()
 
     def seed(self, seed: int | None) -> int:
         """The seed given; else that of the run being resumed; else a new one."""
-        return checked_seed(seed)
+        if self._saved is None:
+            return checked_seed(seed)
+        return self._saved.seed(seed)
 
     def call(self, function: Callable[..., _R], *arguments: Any) -> _R:
         """Call a function that may compile, which would otherwise hold back or swallow Ctrl-C."""
@@ -86,17 +111,40 @@ class Runner:
         label: str = "",
     ) -> Tally:
         """A new tally, filled until the rule says stop. `label` goes on the progress bar."""
-        return self.fill(Tally(experiment), seed, stopping, label)
+        return self.fill(Tally(experiment, method), seed, stopping, label)
 
-    def fill(self, tally: Tally, seed: int, stopping: Stopping, label: str = "") -> Tally:
+    def fill(
+        self,
+        tally: Tally,
+        seed: int,
+        stopping: Stopping,
+        label: str = "",
+        values: ValuesFile | None = None,
+    ) -> Tally:
         """Add rows to a tally until the rule says stop. After Ctrl-C it holds the rows so far."""
         experiment = tally.experiment
-        label = label or _ROWS.get(experiment.scheme, "replications")
-        batches, pool = Batches(experiment, seed, self._batch_size), self._pool(experiment.engine)
-        while (goal := stopping.goal(tally)) > tally.count:
-            for batch in batches.rows(pool, tally.count, goal):
-                tally.add(batch)
-                self._bar.update(label, tally.count, goal)
+        label = label or ROWS.get(experiment.scheme, "replications")
+        pool = partial(self._pool, experiment.engine, bool(experiment.system.processes))
+        order = Order(experiment, seed, tally.method, with_rows=values is not None)
+        batches = Batches(order, pool, self._batch_size)
+        step = self._saved and self._saved.filling(tally, seed, stopping, values)
+        with ExitStack() as ending:
+            if step:
+                ending.callback(step.save)
+            if values:
+                ending.enter_context(values.writing())
+                for piece in batches.rows(values.count, tally.count):  # those the file lacks
+                    with _uninterrupted():
+                        values.add(piece)
+            while (goal := stopping.goal(tally)) > tally.count:
+                for piece in batches.rows(tally.count, goal):
+                    with _uninterrupted():
+                        if values:
+                            values.add(piece)
+                        tally.add(piece.summary)
+                        if step and step.is_due:
+                            step.save()
+                    self._bar.update(label, tally.count, goal)
         return tally
 
     def map(
@@ -119,18 +167,62 @@ class Runner:
         """The function's result for each task, in order, as they finish.
 
         A task should take about a second or less. To be saved, a result must be plain data:
-        numbers, text, None and arrays, in lists, tuples and dictionaries keyed by text.
+        numbers, text, None and arrays, in lists, tuples and dictionaries.
         """
-        waiting, pending, pool = deque(tasks), deque[Any](), self._pool(engine)
+        waiting, pending, ahead = deque(tasks), deque[Callable[[], _R]](), 1
         total = len(waiting)
         for done in range(1, total + 1):
-            while waiting and len(pending) < 2 * pool.size:
-                pending.append(pool.submit(function, waiting.popleft()))
-            yield pool.result(pending.popleft())
+            while waiting and len(pending) < ahead:
+                task = waiting.popleft()
+                step = self._saved and self._saved.task(function, task)
+                if step and step.is_done:
+                    pending.append(step.result)
+                    continue
+                pool = self._pool(engine)
+                result, ahead = partial(pool.result, pool.submit(function, task)), 2 * pool.size
+                pending.append(partial(step.kept, result) if step else result)
+            yield pending.popleft()()
             self._bar.update(label, done, total)
 
-    def _pool(self, engine: str) -> Pool:
-        if engine not in self._pools:
-            size = 1 if engine == "simpy" else self._workers or available_cores()
-            self._pools[engine] = Pool(size)
-        return self._pools[engine]
+    def _pool(self, engine: str, has_processes: bool = False) -> Pool:
+        """The pool for the next task. Each is started when it is first needed."""
+        kind = "threads" if engine != "simpy" else self._simpy_pool(has_processes)
+        kind = kind if self._executor is None else "executor"
+        if kind not in self._pools:
+            self._pools[kind] = self._started(kind)
+            self._closing.callback(self._pools[kind].close)
+        return self._pools[kind]
+
+    def _started(self, kind: str) -> Pool:
+        if kind in ("threads", "thread"):
+            return Pool(self._cores if kind == "threads" else 1)
+        from dependsim.analysis.running.remote import ProcessPool, pool_for
+
+        if kind == "processes":
+            return ProcessPool(self._cores)
+        return pool_for(self._executor, self._workers, self._cores)
+
+    def _simpy_pool(self, has_processes: bool) -> str:
+        if self._workers or self._cores == 1:
+            return "thread" if self._cores == 1 else "processes"
+        self._simpy_since = self._simpy_since or time.monotonic()
+        is_long = time.monotonic() - self._simpy_since > _SECONDS_ALONE
+        # A user's process may write to a list or a file here, so it moves only when asked to.
+        return "processes" if is_long and not has_processes else "thread"
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back for a moment, so that what is counted, written and saved stays in step."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not (is_main and callable(handler := signal.getsignal(signal.SIGINT))):
+        yield
+        return
+    held = []
+    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if held:
+        handler(*held[0])

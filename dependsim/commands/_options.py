@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import click
 
+from dependsim.commands._target import Target
 from dependsim.sim.errors import DependsimError
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -64,7 +65,7 @@ def together(*options: Callable[[Any], Any]) -> Callable[[_F], _F]:
     return decorate
 
 
-target = click.argument("target")
+target = click.argument("target", cls=Target, is_eager=True)
 parameters = click.option(
     "--set",
     "parameters",
@@ -95,8 +96,16 @@ precision = click.option(
 )
 seed = click.option("--seed", type=int, help="Default: a new one, which is printed.")
 confidence = click.option("--confidence", type=float, default=0.95, show_default=True)
+method = click.option(
+    "--method",
+    default="auto",
+    metavar="NAME",
+    help="The kind of interval: student, wilson, bootstrap, band... Default: to suit each measure.",
+)
 engine = click.option("--engine", default="auto", metavar="auto|simpy|numba", help="Default: auto.")
-workers = click.option("--workers", type=int, help="Default: one for each core.")
+workers = click.option(
+    "--workers", type=int, help="Threads, or processes for SimPy. Default: one for each core."
+)
 max_events = click.option(
     "--max-events", type=Count(), help="How long a replication may go on to reach a target."
 )

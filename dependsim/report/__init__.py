@@ -1,0 +1,1 @@
+"""What `--out` writes: the report, and the data and figures beside it."""
