@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -17,23 +21,71 @@ PALETTE = (SIMULATED, ACCENT, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", EXACT)
 _LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "os^DvPX*"
 _MOST_MARKERS = 25
+_NARROW_INCHES = 4.6
+_narrow = ContextVar("narrow", default=False)
+
+
+@contextmanager
+def narrow() -> Iterator[None]:
+    """Lay out the figures made within for a phone."""
+    token = _narrow.set(True)
+    try:
+        yield
+    finally:
+        _narrow.reset(token)
 
 
 def panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
     """A figure with this many axes, two abreast."""
-    across = 1 if count == 1 else 2
+    across = 1 if count == 1 or _narrow.get() else 2
     down = math.ceil(count / across)
-    size = (6.4, 4.0) if count == 1 else (10.0, 3.1 * down + 0.4)
-    figure, grid = pyplot.subplots(down, across, figsize=size, layout="constrained", squeeze=False)
-    figure.suptitle(plain(title), wrap=True)
-    for spare in grid.flat[count:]:
+    size = (6.4, 4.0) if count == 1 else (9.0, 2.9 * down + 0.6)
+    figure, grid = _subplots(title, size, down, across)
+    for spare in grid[count:]:
         spare.remove()
-    for axes in grid.flat[:count]:
+    return figure, grid[:count]
+
+
+def lanes(heights: Sequence[float], title: str) -> tuple[Figure, list[Axes]]:
+    """A figure with axes of these heights in inches, one above another on the same x axis."""
+    size = 9.0, sum(heights) + 1.1
+    return _subplots(title, size, len(heights), 1, sharex=True, height_ratios=heights)
+
+
+def _subplots(
+    title: str, size: tuple[float, float], down: int, across: int, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    width = _NARROW_INCHES if _narrow.get() else size[0]
+    figure, grid = pyplot.subplots(
+        down, across, figsize=(width, size[1]), layout="constrained", squeeze=False, **options
+    )
+    figure.suptitle(wrapped(title, int(10.5 * width)), fontsize=11)
+    for axes in grid.flat:
         axes.grid(alpha=0.25)
         axes.set_axisbelow(True)
         axes.spines[["top", "right"]].set_visible(False)
         axes.ticklabel_format(useOffset=False)
-    return figure, list(grid.flat[:count])
+    return figure, list(grid.flat)
+
+
+def legend_below(figure: Figure) -> None:
+    """One legend for all the panels, where it hides nothing."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    if entries:
+        longest = max(map(len, entries)) + 4
+        across = max(1, int(12.5 * figure.get_figwidth()) // longest)
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=across, frameon=False
+        )
+
+
+def wrapped(text: str, width: int = 32) -> str:
+    """`plain` text in at most three lines of this width."""
+    lines = (textwrap.fill(x, width, max_lines=3, placeholder="…") for x in text.split("\n"))
+    return plain("\n".join(lines))
 
 
 def plain(text: str) -> str:
@@ -86,37 +138,53 @@ def exact_line(axes: Axes, x: Any, values: Any, label: str = "exact") -> None:
         axes.plot(x, y, "--", color=EXACT, linewidth=1.1, label=plain(label))
 
 
-def nines(axes: Axes, values: Any) -> bool:
-    """Put the y axis on a scale of nines, if these probabilities crowd too near 1 to tell apart.
+def nines(axes: Axes, values: Any, x: Any = None) -> bool:
+    """Make the y axis readable, if these probabilities crowd near 1. Returns whether they do.
 
-    Call it after plotting. It returns whether it changed the scale.
+    Call it after plotting. With `x`, each value counts for the stretch of a linear x axis it has.
     """
-    gaps = 1 - floats(values).ravel()
-    gaps = gaps[~np.isnan(gaps)]
-    if not (gaps > 0).any() or gaps.min() < 0 or gaps.max() > 0.5:
+    gaps = 1 - floats(values)
+    known = gaps[~np.isnan(gaps)]
+    if not (known > 0).any() or known.min() < 0 or known.max() > 0.5:
         return False
-    least, most = gaps[gaps > 0].min(), gaps.max()
-    if least > 1e-3 or most < 30 * least:
-        return False
-    first, last = math.floor(-math.log10(most)), min(math.ceil(-math.log10(least) + 0.1), 14)
+    if not (span := _crowded(gaps, x)):
+        if known.max() < 1e-4:
+            axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda y, _: _below_one(y)))
+        return bool(known.max() < 1e-4)
+    first, last = math.floor(-math.log10(span[1])), min(math.ceil(0.1 - math.log10(span[0])), 14)
 
     def to_nines(y: Any) -> Any:
         return -np.log10(np.maximum(1 - np.asarray(y, float), 10.0 ** -(last + 1)))
 
     axes.set_yscale("function", functions=(to_nines, lambda n: 1 - 10.0 ** -np.asarray(n, float)))
     counts = range(first, last + 1)
-    axes.set_yticks([1 - 10.0**-n for n in counts], [f"{1 - 10.0**-n:.{n}f}" for n in counts])
+    labels = [f"{n} nines" if n > 3 else f"{1 - 10.0**-n:.{n}f}" for n in counts]
+    axes.set_yticks([1 - 10.0**-n for n in counts], labels)
     axes.yaxis.set_minor_locator(ticker.NullLocator())
     axes.set_ylim(1 - 10.0**-first, 1 - 10.0**-last)
     return True
 
 
-def decades(axes: Axes, values: Any) -> bool:
-    """Put the y axis on a log scale, if these small values span orders of magnitude."""
-    y = floats(values).ravel()
-    y = y[~np.isnan(y)]
-    if not (y > 0).any() or y.min() < 0 or (least := y[y > 0].min()) > min(1e-3, y.max() / 100):
+def decades(axes: Axes, values: Any, x: Any = None) -> bool:
+    """As `nines`, for values that crowd near 0: it puts the y axis on a log scale."""
+    if (floats(values) < 0).any() or not (span := _crowded(floats(values), x)):
         return False
     axes.set_yscale("log")
-    axes.set_ylim(least / 3, y.max() * 3)
+    axes.set_ylim(span[0] / 3, span[1] * 3)
     return True
+
+
+def _crowded(sizes: Any, x: Any) -> tuple[float, float] | None:
+    """The range to show, if a linear scale would press much of these small sizes flat."""
+    if not (shown := sizes > 0).any():
+        return None
+    weights = np.broadcast_to(1.0 if x is None or len(x) < 2 else np.gradient(x), sizes.shape)
+    least, most = sizes[shown].min(), sizes[shown].max()
+    if least > 1e-3 or np.average(sizes[shown] < most / 30, weights=weights[shown]) < 0.35:
+        return None
+    return max(least, most * 1e-12), most
+
+
+def _below_one(y: float) -> str:
+    gap = round(1 - y, 15)
+    return f"1 {'−' if gap > 0 else '+'} {abs(gap):.4g}".replace("e-0", "e-") if gap else "1"

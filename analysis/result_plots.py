@@ -1,4 +1,4 @@
-"""Figures of results."""
+"""The figure of a result: a panel for each measure."""
 
 from __future__ import annotations
 
@@ -8,52 +8,66 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from dependsim.analysis.plots import EXACT, SIMULATED, panels, plain
+from dependsim.analysis import plots
+from dependsim.analysis.plots import EXACT, SIMULATED, plain
 from dependsim.analysis.result import Estimate, Result
+
+_MOST_PANELS = 12
 
 
 def plot_result(result: Result) -> Figure:
-    measures: dict[str, list[Estimate]] = {}
-    for row in result.estimates:
-        measures.setdefault(row.measure, []).append(row)
-    figure, all_axes = panels(len(measures), result.model + " (partial)" * result.partial)
+    measures = list(result.by_measure().items())
+    title = result.model + " (partial)" * result.partial
+    if len(measures) > _MOST_PANELS:
+        title += f": the first {_MOST_PANELS} of {len(measures)} measures"
+    figure, all_axes = plots.panels(min(max(len(measures), 1), _MOST_PANELS), title)
     level = f"{100 * (result.confidence or 0):g}% interval"
-    for axes, (measure, rows) in zip(all_axes, measures.items(), strict=True):
-        axes.set_ylabel(plain(measure))
-        if len(rows) == 1:
-            _points(axes, [0.0], rows, level)
-            axes.set_xticks([0], ["" if rows[0].time is None else f"time {rows[0].time:g}"])
-        elif rows[0].value is not None:
+    for axes, (measure, rows) in zip(all_axes, measures, strict=False):
+        axes.set_ylabel(plots.wrapped(measure))
+        if rows[0].value is not None:
             last = [row for row in rows if row.time == rows[-1].time]
             _points(axes, _column(last, "value"), last, level)
             axes.set(xlabel=plain(last[0].label), ylabel="probability")
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        elif len(rows) == 1:
+            _points(axes, [0.0], rows, level)
+            axes.set_xticks([])
+            words = rows[0].in_words(result.confidence).replace("; ", "\n").replace("), ", ")\n")
+            axes.set_xlabel(plots.wrapped(words, 50))
+            axes.set_ylabel(plots.wrapped(rows[0].label))
+            plots.nines(axes, [rows[0].low, rows[0].exact])
         else:
             _curve(axes, rows, level)
-            axes.set_xlabel(plain(f"time ({result.time_unit})" if result.time_unit else "time"))
-    all_axes[0].legend(frameon=False)
+            axes.set_xlabel(plots.with_unit("time", result.time_unit))
+    plots.legend_below(figure)
     return figure
 
 
 def _column(rows: Sequence[Estimate], name: str) -> Any:
-    values = np.array([getattr(row, name) for row in rows], dtype=float)
-    return np.where(np.isfinite(values), values, np.nan)
+    return plots.floats([getattr(row, name) for row in rows])
 
 
 def _curve(axes: Axes, rows: Sequence[Estimate], level: str) -> None:
     times, estimate, exact = (_column(rows, name) for name in ("time", "estimate", "exact"))
+    low, high = _column(rows, "low"), _column(rows, "high")
     if not np.isnan(estimate).all():
-        low, high = _column(rows, "low"), _column(rows, "high")
-        axes.fill_between(times, low, high, color=SIMULATED, alpha=0.25, linewidth=0, label=level)
-        axes.plot(times, estimate, ".-", color=SIMULATED, label="simulated")
-    if not np.isnan(exact).all():
-        axes.plot(times, exact, "--", color=EXACT, linewidth=1, label="exact")
+        plots.band(axes, times, estimate, low, high, band_label=level)
+    plots.exact_line(axes, times, exact)
+    is_geometric = times[0] > 0 and times[-1] >= 100 * times[0] and times[-2] <= times[-1] / 2
+    if is_geometric:
+        axes.set_xscale("log")
+    x = None if is_geometric else times
+    if not plots.nines(axes, [estimate, exact, low], x):
+        plots.decades(axes, [estimate, exact, high], x)
 
 
 def _points(axes: Axes, places: Any, rows: Sequence[Estimate], level: str) -> None:
     estimate, exact = _column(rows, "estimate"), _column(rows, "exact")
     if not np.isnan(estimate).all():
-        axes.vlines(places, _column(rows, "low"), _column(rows, "high"), SIMULATED, label=level)
-        axes.plot(places, estimate, "o", color=SIMULATED, label="simulated")
+        axes.plot(places, estimate, "o", color=SIMULATED, label="simulated", markersize=5)
+        low, high = _column(rows, "low"), _column(rows, "high")
+        axes.vlines(places, low, high, SIMULATED, label=level, linewidth=7, alpha=0.25)
     if not np.isnan(exact).all():
-        axes.plot(places, exact, "x", color=EXACT, label="exact")
+        axes.plot(places, exact, "_", color=EXACT, label="exact", markersize=14)

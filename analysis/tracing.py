@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dependsim.analysis.options import checked_count, checked_seed
 from dependsim.analysis.planning import usual_times
@@ -13,6 +14,11 @@ from dependsim.analysis.presentation import Display, Presentable
 from dependsim.sim.measures import Jobs
 from dependsim.sim.model import Model
 from dependsim.sim.observation import Observation, Stopped, checked_times
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_NAMED = 8
 
 
 class Firing(NamedTuple):
@@ -32,11 +38,18 @@ class Trace(Presentable):
     initial: Mapping[str, float]
     firings: Sequence[Firing]
     notes: Sequence[str] = ()
+    time_unit: str = ""
 
     @property
     def title(self) -> str:
         which = f"replication {self.replication} of seed {self.seed}"
         return f"{self.model}: {which}, to time {self.until:g}"
+
+    @property
+    def answer(self) -> str:
+        counts = Counter(firing.event for firing in self.firings).most_common(_MOST_NAMED)
+        named = ", ".join(f"{count:,} {name}" for name, count in counts)
+        return f"Events by time {self.until:g}: {len(self.firings):,}" + f" ({named})" * bool(named)
 
     def records(self) -> list[dict[str, Any]]:
         start = Firing(0.0, "(start)", self.initial)
@@ -53,6 +66,12 @@ class Trace(Presentable):
     def displays(self) -> list[Display]:
         rows = [(f"{r['time']:.10g}", r["event"], r["changes"]) for r in self.records()]
         return [Display(("time", "event", "changes"), rows, labels=3)]
+
+    def plot(self) -> Figure:
+        """A timeline of the variables that change and the events that fire."""
+        from dependsim.analysis.trace_plots import plot_trace
+
+        return plot_trace(self)
 
 
 def _show(values: Mapping[str, float]) -> str:
@@ -91,4 +110,7 @@ def trace(
     run.listeners.append(note)
     with suppress(Stopped):
         run.run()
-    return Trace(system.name, seed, replication, end, system.variables, firings, notes)
+    if notes:  # nothing is known of the time after the last firing shown
+        end = firings[-1].time
+    unit = model.time_unit
+    return Trace(system.name, seed, replication, end, system.variables, firings, notes, unit)

@@ -2,92 +2,161 @@
 
 from __future__ import annotations
 
-import csv
 import functools
-import io
-import json
-import os
-import tempfile
-from collections.abc import Callable
+import shlex
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+import dependsim as ds
 from dependsim.commands._options import together
 from dependsim.sim.errors import DependsimError
 
 if TYPE_CHECKING:
     from dependsim.analysis.presentation import Presentable
+    from dependsim.analysis.running.saving import SavedRun
 
-_FILES = ("results.json", "results.csv", "plot.png")
 _INTERRUPTED = 130
+_SIZE = ("replications", "precision")
+_WITHOUT_EFFECT = ("out", "overwrite", "resume", "as_json", "workers", "executor")
+_NEEDS_OUT = {"resume": "--resume", "values": "--values", "figures": "--figures"}
+
+
+class _Recording(click.Option):
+    """Keeps all the command's flags as they were typed, for the report to repeat."""
+
+    def handle_parse_result(
+        self, ctx: click.Context, opts: Mapping[str, Any], args: list[str]
+    ) -> tuple[Any, list[str]]:
+        ctx.meta["typed"] = dict(opts)
+        return super().handle_parse_result(ctx, opts, args)
+
+
+_flags = together(
+    click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead."),
+    click.option(
+        "--out",
+        cls=_Recording,
+        type=Path,
+        metavar="DIR",
+        help="Write report.html, CSV, JSON and the plot there.",
+    ),
+    click.option(
+        "--figures",
+        type=click.Choice(["svg", "pdf"], case_sensitive=False),
+        multiple=True,
+        help="Write the plot in this format too. Repeatable.",
+    ),
+    click.option("--overwrite", is_flag=True, help="Replace earlier results in that folder."),
+)
 
 
 def presents(function: Callable[..., Presentable]) -> Callable[..., None]:
-    """Give a command that returns a result the flags `--json`, `--out` and `--overwrite`.
+    """Give a command that returns a result the flags `--json`, `--out` and their kin.
 
-    A result with a true `failed` ends the command with status 1.
+    A command that has `--resume` is also passed `save`. A result with a true `failed` ends the
+    command with status 1.
     """
 
-    @together(
-        click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead."),
-        click.option("--out", type=Path, metavar="DIR", help="Write CSV, JSON and plots there."),
-        click.option("--overwrite", is_flag=True, help="Replace earlier results in that folder."),
-    )
+    @_flags
     @functools.wraps(function)
-    def command(as_json: bool, out: Path | None, overwrite: bool, **arguments: Any) -> None:
-        from dependsim.analysis.result import Interrupted
+    def command(
+        as_json: bool, out: Path | None, figures: tuple[str, ...], overwrite: bool, **arguments: Any
+    ) -> None:
+        context = click.get_current_context()
+        if out is None:
+            for name, flag in _NEEDS_OUT.items():
+                if context.params.get(name):
+                    raise DependsimError(f"{flag} needs a folder: add --out DIR")
+            context.exit(_shown(function, arguments, as_json)[1])
 
-        if out is not None:
-            _claim(out, overwrite)
-        if "resume" in arguments:
-            arguments["save"] = out
-        try:
-            result = function(**arguments)
-            status = int(getattr(result, "failed", False))
-        except Interrupted as interruption:
-            result, status = interruption.result, _INTERRUPTED
-        click.echo(_json(result) if as_json else str(result))
-        if out is not None:
-            written = _write(result, out, with_plot=status != _INTERRUPTED)
-            click.echo("\n" + "\n".join(f"Wrote {path}" for path in written), err=as_json)
-        click.get_current_context().exit(status)
+        from dependsim.report import folder, page
+
+        with ExitStack() as ending:  # the saved run keeps others out until all is written
+            saved = _claimed(out, overwrite, arguments, ending)
+            model = _described(context, arguments)
+            result, status = _shown(function, arguments, as_json)
+            seed = getattr(result, "seed", None)
+            words = _repeating(context, arguments | {"seed": seed})
+            notes = saved.notes if saved else ()
+            origin = page.Origin(str(context.info_name), shlex.join(words), seed, model, notes)
+            formats = () if status == _INTERRUPTED else ("png", *figures)  # plots take seconds
+            paths = folder.write(out, result, origin, formats, values=bool(arguments.get("values")))
+        lines = ["", *(f"Wrote {path}" for path in paths)]
+        if saved and status == _INTERRUPTED:
+            lines.append("To go on, give the same command with --resume.")
+        click.echo("\n".join(lines), err=as_json)
+        context.exit(status)
 
     return command
 
 
-def _json(result: Presentable) -> str:
-    return json.dumps(result.to_dict(), allow_nan=False, indent=1)
+def _shown(
+    function: Callable[..., Presentable], arguments: Mapping[str, Any], as_json: bool
+) -> tuple[Presentable, int]:
+    """Run the command and print its result. The number is the exit status."""
+    from dependsim.analysis.result import Interrupted
 
-
-def _claim(folder: Path, overwrite: bool) -> None:
-    """Find out before the work, not after it, that its results could not be kept."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise DependsimError(f"cannot write to {folder}: {error.strerror}") from None
-    if not overwrite and any((folder / name).exists() for name in _FILES):
-        raise DependsimError(f"{folder} holds earlier results; add --overwrite, or name another")
+        result = function(**arguments)
+        status = int(getattr(result, "failed", False))
+    except Interrupted as interruption:
+        result, status = interruption.result, _INTERRUPTED
+    with suppress(BrokenPipeError):  # as under `| head`; the files are still wanted
+        click.echo(result.to_json() if as_json else str(result))
+    return result, status
 
 
-def _write(result: Presentable, folder: Path, *, with_plot: bool) -> list[Path]:
-    records, table = result.records(), io.StringIO()
-    writer = csv.DictWriter(table, list(dict.fromkeys(key for row in records for key in row)))
-    writer.writeheader()
-    writer.writerows(records)
-    contents = [_json(result).encode(), table.getvalue().encode()]
-    if with_plot and (figure := result.plot()) is not None:
-        figure.savefig(image := io.BytesIO(), format="png", dpi=150)
-        contents.append(image.getvalue())
-    paths = [folder / name for name in _FILES]
-    try:
-        for path, content in zip(paths, contents, strict=False):
-            path.with_suffix(".part").write_bytes(content)
-            os.replace(path.with_suffix(".part"), path)
-        for stale in paths[len(contents) :]:
-            stale.unlink(missing_ok=True)
-    except OSError as error:
-        raise DependsimError(f"cannot write to {folder}: {error.strerror}") from None
-    return paths[: len(contents)]
+def _claimed(
+    out: Path, overwrite: bool, arguments: dict[str, Any], ending: ExitStack
+) -> SavedRun | None:
+    """Check the folder. A command that samples gets its saved run, and that run's size."""
+    from dependsim.analysis.running.saving import FILE, SavedRun
+    from dependsim.report.folder import claim
+
+    has_run = "resume" in arguments and (out / FILE).exists()
+    claim(out, replace=overwrite or has_run)
+    if "resume" not in arguments:
+        return None
+    saved = arguments["save"] = SavedRun(out, resume=arguments["resume"], overwrite=overwrite)
+    ending.callback(saved.close)
+    size = {name: arguments[name] for name in _SIZE if name in arguments}
+    if all(value is None for value in size.values()):
+        size = {name: saved.earlier(name) for name in size}
+    arguments |= size
+    saved.settings |= size
+    return saved
+
+
+def _described(context: click.Context, arguments: Mapping[str, Any]) -> Presentable | None:
+    """The model in words. It is read before the run, during which its file may be edited."""
+    if arguments.get("target") and context.info_name != "describe":
+        with suppress(DependsimError):  # the command itself will tell
+            return ds.describe(ds.load(arguments["target"]), parameters=arguments.get("parameters"))
+    return None
+
+
+def _repeating(context: click.Context, arguments: Mapping[str, Any]) -> list[str]:
+    """The command as it was typed, with the seed and size that it chose or took over."""
+    settled = {name: arguments.get(name) for name in ("seed", *_SIZE)}
+    typed = context.meta["typed"] | {name: x for name, x in settled.items() if x is not None}
+    words = ["dependsim", str(context.info_name)]
+    for parameter in context.command.params:
+        given = typed.get(parameter.name) if parameter.name not in _WITHOUT_EFFECT else None
+        for value in given if isinstance(given, list | tuple) else [given]:
+            if not isinstance(parameter, click.Option):
+                words += [value] if isinstance(value, str) else []
+            elif isinstance(value, bool):
+                words.append((parameter.opts if value else parameter.secondary_opts)[0])
+            elif isinstance(value, str | int | float):
+                words += [parameter.opts[0], str(value)]
+            elif given is not None and parameter.name in typed and not _is_unset(value):
+                words.append(parameter.opts[0])
+    return words
+
+
+def _is_unset(value: object) -> bool:
+    return getattr(value, "name", "") == "UNSET"

@@ -12,7 +12,10 @@ from dependsim.commands._output import presents
 @click.command()
 @_options.question
 @_options.sampling
+@_options.method
+@click.option("--values", is_flag=True, help="Write each replication's values to the --out folder.")
 @presents
-def command(target: str, **arguments: Any) -> Any:
+def command(target: str, values: bool, **arguments: Any) -> Any:
     """Estimate a model's measures, with confidence intervals."""
-    return ds.simulate(ds.load(target), **arguments)
+    path = arguments["save"].folder / "values.csv" if values else None
+    return ds.simulate(ds.load(target), values=path, **arguments)

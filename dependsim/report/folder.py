@@ -34,7 +34,7 @@ def write(
     folder: Path, result: Presentable, origin: Origin, formats: Sequence[str], *, values: bool
 ) -> list[Path]:
     """`formats` are those of the plot. With `values`, the folder's values files are this run's."""
-    images, narrow = {}, None
+    images, narrow = dict[str, bytes](), None
     if formats:
         from dependsim.report.figures import figures
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from importlib import metadata, resources
+from itertools import groupby
 from typing import NamedTuple
 
 from dependsim import __version__
@@ -35,6 +36,7 @@ def page(result: Presentable, origin: Origin, plot: bytes | None, narrow: bytes 
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.filters["runs"] = lambda cells: sum(1 for _ in groupby(cells))
     subject, _, details = result.title.partition(": ")
     return environment.from_string((files / "page.html").read_text("utf-8")).render(
         style=(files / "page.css").read_text("utf-8"),
