@@ -1,0 +1,113 @@
+"""The usual names of columns and of units, and text folded so that spellings of one word agree."""
+
+import re
+import unicodedata
+
+SECONDS = {
+    "milliseconds": 1e-3,
+    "seconds": 1.0,
+    "minutes": 60.0,
+    "hours": 3600.0,
+    "days": 86400.0,
+    "weeks": 7 * 86400.0,
+    "months": 365.25 / 12 * 86400,
+    "years": 365.25 * 86400,
+}
+_UNITS = {
+    **{word: unit for unit in (*SECONDS, "cycles", "miles") for word in (unit, unit[:-1])},
+    **dict.fromkeys(("s", "sec", "secs"), "seconds"),
+    **dict.fromkeys(("min", "mins"), "minutes"),
+    **dict.fromkeys(("h", "hr", "hrs"), "hours"),
+    **dict.fromkeys(("yr", "yrs"), "years"),
+    **{"ms": "milliseconds", "d": "days", "wk": "weeks", "km": "km"},
+}
+_MULTIPLES = ("hundred", "thousand", "thousands", "million", "millions")
+_FILLERS = ("in", "of", "the", "at", "on", "utc")
+_MARKUP = re.compile(r"\x1b\[[\d;]*m|</?[a-z]+>|&nbsp;|\*\*|[\0\u200b\ufeff]")
+
+# A heading is compared without its unit, so "" stands for one that is only a unit, such as "hours".
+_ALIASES = {
+    "time": "|time|times|t|life|lives|lifetime|lifetimes|life time|age|ttf|time to failure"
+    "|time to fail|to failure|failure time|failure times|time failure|survival time|operating"
+    "|operating time|run time|runtime|uptime|time to event|time in service|service time",
+    "gap": "gap|gaps|interval|intervals|tbf|if|time between failures|between failures"
+    "|interfailure|inter failure|interfailure time|inter failure time|interfailure times"
+    "|interarrival|interarrival time|time since last failure|time interval|failure interval",
+    "cumulative": "cumulative|cumulative time|cumulative times|cum|cum time|ft|elapsed"
+    "|elapsed time|cumulative failure time|total time|cumulative test time",
+    "duration": "duration|down|downtime|down time|ttr|time to repair|repair time|repair"
+    "|outage duration|length|outage",
+    "date": "date|dates|datetime|date time|timestamp|when|failure date|reported|period|period end"
+    "|end period|test period",
+    "status": "status|state|failed|fail|failure|is failed|is failure|event|observed|dead|died"
+    "|event observed|censored|is censored|right censored|suspended|suspension|censor|cens"
+    "|censoring|indicator|delta|outcome|result|f s|f or s|event type",
+    "count": "count|counts|n|quantity|qty|frequency|freq|weight|number units|number in state",
+    "failures": "failures|faults|defects|bugs|errors|fc|failure count|failure counts|fault count"
+    "|number failures|num failures|n failures|no failures|new failures|number faults|failures per",
+    "total": "cumulative failures|cumulative faults|cumulative defects|cum failures|cfc"
+    "|total failures|cumulative count|cumulative number failures",
+    "survivors": "survivors|suspensions|number censored|n censored|number suspended|removals",
+    "unit": "unit|node|machine|server|host|hostname|asset|device|equipment|system|component|serial"
+    "|unit id|node id|machine id|server id|asset id|device id|node number|serial number|service",
+    "start": "start|started|start time|start date|begin|began|from|down|failed|opened|installed"
+    "|outage start|failure time|went down|prob started|install date",
+    "end": "end|ended|end time|end date|fixed|to|up|restored|resolved|closed|repaired|finish"
+    "|finished|stop|recovered|outage end|removed|prob fixed",
+    "cause": "cause|root cause|reason|category|failure mode|mode|type|failure type|cause category",
+    "cohort": "cohort|batch|lot|group|cohort id",
+    "deployed": "deployed|deployment|deployment time|deployment date|deploy|installed|shipped"
+    "|start|started|in service",
+    "units": "units|size|cohort size|servers|systems|n|quantity|qty|number units|population",
+}
+
+
+def plain(text: str) -> str:
+    """The text without markup, odd spaces or full-width forms."""
+    return " ".join(unicodedata.normalize("NFKC", _MARKUP.sub("", text)).split())
+
+
+def folded(text: str) -> str:
+    """One spelling for a label, whatever its case. A whole number loses any `.0`."""
+    text = plain(text).casefold().replace("\u2019", "'").replace("\u2013", "-").rstrip(".")
+    if re.fullmatch(r"\d+[.,]0+|\d+(\.\d+)?e[+-]\d\d?", text):
+        return f"{float(text.replace(',', '.')):.15g}"
+    return text
+
+
+def words(heading: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain(heading)).casefold())
+
+
+def key(heading: str) -> str | None:
+    """The heading without its unit or brackets; None if it has no word at all."""
+    if not words(heading):
+        return None
+    outside = words(re.sub(r"[(\[].*[)\]]", " ", plain(heading))) or words(heading)
+    if outside == ["f", "s"] or outside == ["f", "or", "s"]:
+        return " ".join(outside)
+    return " ".join(w for w in outside if w not in (*_UNITS, *_MULTIPLES, *_FILLERS))
+
+
+def unit_named(word: str) -> str:
+    """The unit that a word names, or ""."""
+    return _UNITS.get(word.strip(" .()[]").casefold(), "")
+
+
+def unit_in(heading: str) -> str:
+    """The unit that a heading states, such as `days` or `thousand hours`, or ""."""
+    parts = words(heading)
+    units = [_UNITS[word] for word in parts if word in _UNITS]
+    multiples = [word.rstrip("s") for word in parts if word in _MULTIPLES or word == "1000"]
+    return " ".join([*multiples[:1], units[-1]]) if units else ""
+
+
+_KEYS = {role: {key(name) or "" for name in names.split("|")} for role, names in _ALIASES.items()}
+
+
+def is_named(heading: str, role: str) -> bool:
+    return key(heading) in _KEYS[role]
+
+
+def is_usual(heading: str) -> bool:
+    return any(is_named(heading, role) for role in _KEYS)
