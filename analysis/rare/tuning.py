@@ -1,0 +1,125 @@
+"""Finding the copies for a search, by pilot runs that push on until no context is left in doubt.
+
+Pilots have a seed of their own. So the tuning is the same for every seed, and the replications
+that give the estimate are independent of it.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dependsim.analysis.rare.chain import KNOWN, Chain
+from dependsim.analysis.warm_up import PILOT_SEED
+from dependsim.sim.distributions.base import Array
+from dependsim.sim.errors import NoAnswerError
+from dependsim.sim.observation import Batch, Stop
+from dependsim.sim.rare.contexts import sortings
+from dependsim.sim.rare.engine import Contexts, Search, SplittingEngine, Words
+
+COMMON = 0.02
+"""The share of plain replications that score, from which on splitting is not worth its cost."""
+DOUBT = 0.05
+"""The unexplored share of the mean, as `Chain.unexplored` bounds it, that a tuning may leave."""
+_THOROUGH, _FEW_CONTEXTS = 1e-6, 500  # the share to aim for while it comes cheap
+_ROOM, _MOST_VISITED = 2**16, 4000
+_LEAST_STEPS, _ROUND_STEPS, _MOST_STEPS, _MOST_ROUNDS = 100_000, 2000, 3_000_000, 400
+_STEPS_A_PILOT_ROW, _STEPS_A_ROW = 2_000_000, 10**9
+
+
+@dataclass(frozen=True, eq=False)
+class Tuned:
+    """A search with copies for its contexts, which tell apart what `sorting` says.
+
+    `predicted` is the pilots' own figure for the mean size of the score: 0 if they never scored.
+    """
+
+    search: Search
+    keys: Words = field(default_factory=lambda: np.empty(0, np.int64))
+    copies: Array = field(default_factory=lambda: np.empty(0))
+    sorting: str = ""
+    predicted: float = 0.0
+    unexplored: float = 0.0
+    pilot_events: int = 0
+
+
+class Sampler:
+    """An engine whose rows hold a tuned search's values."""
+
+    def __init__(self, tuned: Tuned) -> None:
+        self._search, contexts = tuned.search, Contexts.tuned(tuned.keys, tuned.copies)
+        self._engine = SplittingEngine(tuned.search, contexts, _STEPS_A_ROW)
+
+    def run(self, seed: int, first: int, count: int, stop: Stop | None = None) -> Batch:
+        search = self._search
+        values, events = self._engine.run(seed, first, count, stop)
+        if (events < 0).any():
+            raise NoAnswerError(
+                f"splitting for {search.score} got out of hand: a replication's retrials did not "
+                "come to an end. Run without --rare, or try solve"
+            )
+        values = values[:, : search.width]
+        is_total = search.score.kind != "at_time" and not search.regeneration
+        return Batch(values.cumsum(axis=1) if is_total else values, events)
+
+    def pilot(self, steps: int, rows: int) -> Array:
+        """Scores from that many rows or steps, whichever is less: a column for each time."""
+        batches, count, spent = [], 0, 0
+        while count < rows and spent < steps:
+            batches.append(self.run(PILOT_SEED - 1, count, min(max(count, 4), rows - count)))
+            count, spent = count + len(batches[-1].events), spent + int(batches[-1].events.sum())
+        values = np.concatenate([batch.values for batch in batches])
+        if self._search.jitter:  # a batch, whose first time ends its warm-up
+            return np.diff(values)
+        return values[:, :1] if self._search.regeneration else values
+
+
+def unsplit(search: Search) -> Tuned:
+    """The search with one copy everywhere, which is plain sampling."""
+    return Tuned(next(sortings(search))[1])  # with a key, so as to share its compiled code
+
+
+def common(search: Search) -> list[bool]:
+    """For each time, whether plain replications score often enough."""
+    scored = Sampler(unsplit(search)).pilot(500_000, 1024) != 0
+    return [hits >= max(COMMON * len(scored), 4) for hits in scored.sum(axis=0).tolist()]
+
+
+def tune(search: Search) -> Tuned:
+    """The tuning for the finest sorting of states that pilots can explore; else the coarsest."""
+    spent = 0
+    for sorting, keyed in sortings(search):
+        chain, keys, steps = _explore(keyed)
+        spent += steps
+        if chain.unexplored <= DOUBT:
+            break
+    copies = chain.copies() if chain.mean else np.ones(len(keys))
+    return Tuned(keyed, keys, copies, sorting, chain.mean, chain.unexplored, spent)
+
+
+def _explore(search: Search) -> tuple[Chain, Words, int]:
+    """Each round sends trials to the contexts that the last one only glimpsed."""
+    contexts = Contexts(_ROOM)
+    engine = SplittingEngine(search, contexts, _STEPS_A_PILOT_ROW)
+    rows = steps = 0
+    goal, run = _ROUND_STEPS, engine.observation.run
+    for _ in range(_MOST_ROUNDS):
+        count = run
+        while steps < goal:
+            events = engine.run(PILOT_SEED, rows, count).events
+            taken = int(np.abs(events).sum()) + count
+            rows, steps = rows + count, steps + taken
+            count = run * math.ceil(min(4, (goal - steps) / taken) * count / run)
+        survey = contexts.survey()
+        chain, visited = Chain(survey), int(np.count_nonzero(survey.visits))
+        tolerance = _THOROUGH if visited < _FEW_CONTEXTS and steps < _MOST_STEPS / 8 else DOUBT / 2
+        if chain.unexplored <= tolerance and steps >= _LEAST_STEPS:
+            break
+        if not survey.is_whole or visited > _MOST_VISITED or steps > _MOST_STEPS:
+            break
+        explored = chain.unexplored <= tolerance
+        contexts.want(chain.exploring_copies(tolerance))
+        goal = steps + max(_ROUND_STEPS, KNOWN * visited // 2, steps if explored else steps // 16)
+    return chain, survey.keys, steps
