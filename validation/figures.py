@@ -1,0 +1,79 @@
+"""Figures of the suite's outcome and of a formula's check."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from dependsim.analysis import plots
+from dependsim.validation.comparison import DISAGREES, Comparison
+
+if TYPE_CHECKING:
+    from dependsim.validation.findings import Check
+    from dependsim.validation.outcome import Validation
+
+_MOST_LABELS = 30
+
+
+def plot_validation(outcome: Validation) -> Figure | None:
+    rows = [row for row in outcome.comparisons if 0 < row.width < math.inf]
+    if not rows:
+        return None
+    figure, [axes] = plots.panels(1, outcome.title)
+    cases = list(dict.fromkeys(row.case for row in rows))
+    figure.set_size_inches(7.5, 1.8 + 0.16 * len(cases))
+    axes.axvspan(-1, 1, color=plots.MUTED, alpha=0.12, linewidth=0, label="allowed")
+    for index, engine in enumerate(("numba", "simpy")):
+        own = [row for row in rows if row.engine == engine]
+        places = [cases.index(row.case) + 0.3 * index - 0.15 for row in own]
+        style = plots.series(index) | {"linestyle": "", "markersize": 3}
+        axes.plot([_strain(row) for row in own], places, label=engine, **style)
+    if any(row.verdict == DISAGREES for row in rows):
+        axes.set_xscale("symlog", linthresh=1)
+    axes.set_yticks(range(len(cases)), cases, fontsize=7)
+    axes.set(ylim=(len(cases), -1), xlabel="estimate − exact, as a share of what is allowed")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def _strain(row: Comparison) -> float:
+    """±1 where the exact value lies at an end of the interval."""
+    end = row.low if row.exact < row.estimate else row.high
+    room = 0 if end is None else abs(end - row.estimate)
+    return (row.estimate - row.exact) / room if room else math.nan
+
+
+def plot_check(check: Check) -> Figure:
+    figure, (values, gaps) = plots.panels(2, f"{check.model}: {check.measure} ({check.verdict})")
+    rows, places = check.points, np.arange(len(check.points))
+    exact, estimate, low, high, scale = (
+        plots.floats([getattr(row, name) for row in rows])
+        for name in ("exact", "estimate", "low", "high", "scale")
+    )
+    values.vlines(places, low, high, plots.SIMULATED)
+    values.plot(places, estimate, "o", color=plots.SIMULATED, markersize=4, label="simulated")
+    values.plot(places, exact, "x", color=plots.EXACT, label="formula")
+    values.set_ylabel(plots.plain(check.measure))
+    values.legend(frameon=False)
+
+    scale = np.where(scale > 0, scale / 100, np.nan)
+    wrong = np.array([row.verdict == DISAGREES for row in rows])
+    gaps.axhline(0, color=plots.EXACT, linewidth=0.8)
+    for index, (chosen, label) in enumerate(((~wrong, "not refuted"), (wrong, DISAGREES))):
+        if chosen.any():
+            style = plots.series(index) | {"linestyle": ""}
+            least, middle, most = (((exact - x) / scale)[chosen] for x in (high, estimate, low))
+            gaps.vlines(places[chosen], least, most, style["color"])
+            gaps.plot(places[chosen], middle, label=label, **style)
+    gaps.set_ylabel("error of the formula (%)")
+    gaps.legend(frameon=False)
+    step = math.ceil(len(rows) / _MOST_LABELS)
+    names, labels = check.coordinates()
+    for axes in (values, gaps):
+        texts = [plots.plain(", ".join(label)) for label in labels[::step]]
+        axes.set_xticks(places[::step], texts, rotation=45, ha="right", fontsize=8)
+        axes.set_xlabel(plots.plain(", ".join(names)))
+    return figure

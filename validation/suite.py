@@ -1,0 +1,89 @@
+"""The validation suite: the product against exact values that it had no part in."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+
+from dependsim.analysis.options import checked_seed
+from dependsim.analysis.running.runner import Runner
+from dependsim.sim.errors import DependsimError, unknown
+from dependsim.validation import errata
+from dependsim.validation.cases import all_cases
+from dependsim.validation.cases.case import Case
+from dependsim.validation.comparison import DISAGREES, Comparison
+from dependsim.validation.faults import FAULTS, Fault
+from dependsim.validation.judging import Effort, Judge
+from dependsim.validation.outcome import Control, Validation
+
+FALSE_ALARM = 0.001
+QUICK, FULL = Effort(numba=2e7, simpy=2e4), Effort(numba=5e8, simpy=3e5)
+_REPORTED = ("multitask/early", "standby/default", "queue/M-M-2")  # between them, every scheme
+_ERRATA, _CONTROLS = "errata", "faults"
+
+
+def validate(
+    *,
+    full: bool = False,
+    cases: Iterable[str] | str | None = None,
+    fault: str | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Validation:
+    """Judge the formulas and both engines against exact values. The result has `failed`.
+
+    - `full`: take 25 times the samples, to catch a bias a fifth the size.
+    - `cases`: run only these. Each is a case, a group such as `queue`, `errata` or `faults`.
+    - `fault`: put a fault in on purpose, to see the suite fail: `rate`, `resume`, `ties` or
+      `streams`.
+
+    A correct product fails for at most one seed in a thousand.
+    """
+    seed, known = checked_seed(seed), {case.name: case for case in all_cases()}
+    if fault is not None and fault not in FAULTS:
+        raise unknown("fault", fault, FAULTS)
+    names = _selected([*known, *([] if fault else [_ERRATA, _CONTROLS])], cases)
+    chosen = [known[name] for name in names if name in known]
+    # The whole suite's count, so that a case run alone repeats its verdicts.
+    risks = 2 * sum(len(case.simulated) for case in known.values()) + errata.RANDOM_COMPARISONS
+    notes: list[str] = []
+    with Runner(workers=workers, progress=progress) as runner:
+        judge = Judge(runner, seed, FULL if full else QUICK, FALSE_ALARM / risks)
+        put_in = FAULTS[fault] if fault else None
+        rows = [row for case in chosen for row in _judged(judge, case, put_in, notes)]
+        controls = [_control(judge, f, known) for f in FAULTS.values() if _CONTROLS in names]
+        misprints = errata.errata(judge) if _ERRATA in names else []
+    meaning = put_in.meaning if put_in else None
+    return Validation(rows, controls, misprints, notes, seed, full, FALSE_ALARM, meaning)
+
+
+def _selected(names: list[str], asked: Iterable[str] | str | None) -> list[str]:
+    wanted = [asked] if isinstance(asked, str) else list(asked or ())
+    groups = dict.fromkeys(name.partition("/")[0] for name in names)
+    for name in wanted:
+        if name not in names and name not in groups:
+            raise unknown("case", name, names if "/" in str(name) else groups)
+    return [n for n in names if not wanted or n in wanted or n.partition("/")[0] in wanted]
+
+
+def _judged(
+    judge: Judge, case: Case, fault: Fault | None, notes: list[str]
+) -> Iterator[Comparison]:
+    """A case that the product refuses has failed; the others still run."""
+    try:
+        if case.solved:
+            yield from judge.solved(case)
+        yield from judge.simulated(case, fault)
+        if case.name in _REPORTED:
+            yield from judge.reported(case)
+    except DependsimError as error:
+        notes.append(f"{case.name} was refused: {error}")
+        yield Comparison(case.name, "(refused)", None, "", math.nan, math.nan, DISAGREES)
+
+
+def _control(judge: Judge, fault: Fault, known: dict[str, Case]) -> Control:
+    rows = judge.simulated(known[fault.witness], fault, both=False)
+    alarms = [row for row in rows if row.verdict == DISAGREES]
+    clearest = max(alarms, key=lambda row: abs(row.gap) / (row.catches or 1), default=None)
+    return Control(fault.meaning, fault.witness, clearest)
