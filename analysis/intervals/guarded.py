@@ -60,10 +60,11 @@ class Shape(NamedTuple):
 
         It goes further on the side of a long tail, and much further if failures are few. The
         second bound keeps one outlier from widening an interval that it has widened already.
-        The constants are tuned on the laws in `validation.coverage_grid.LAWS`.
+        The constants are tuned on the laws in `validation.coverage_tails`.
         """
         k = max(evidence, 1)
-        by_size = self.size * (0.5 + min(max(side * self.skewness, 0), 2) + 24 / k)
+        scarcity = 24 / k * (1 - k / self.n) ** 2
+        by_size = self.size * (min(max(0.3 + side * self.skewness, 0.1), 2.5) + scarcity)
         return min(by_size, self.deviation * math.sqrt(self.n) * (0.26 + 7 / k + 25 / k**2))
 
 
