@@ -1,7 +1,6 @@
 from .analysis.coverage import coverage
 from .analysis.exact import solve
 from .analysis.fitting.fitting import fit
-from .analysis.fitting.scheduling import schedule
 from .analysis.prism.writer import to_prism
 from .analysis.result import Estimate, Interrupted, Result
 from .analysis.simulation import simulate
@@ -11,6 +10,7 @@ from .analysis.studies.sensitivities import sensitivity
 from .analysis.studies.sweeping import sweep
 from .analysis.tracing import trace
 from .description import describe, list_scenarios
+from .scheduling import schedule
 from .sim.components.model import ComponentModel
 from .sim.distributions.base import Distribution
 from .sim.distributions.families import (

@@ -1,0 +1,1 @@
+"""Studies over parameters: sweeps, comparisons, sensitivities and optima."""
