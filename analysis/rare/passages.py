@@ -69,7 +69,9 @@ def _implies(departed: trees.Node, target: trees.Node) -> bool:
     for case in departed.args if departed.op == "or" else (departed,):
         if case.op != "eq":
             return False
-        there = trees.fold(trees.substitute(target, {case.args[0].value: case.args[1]}), settings=True)
+        there = trees.fold(
+            trees.substitute(target, {case.args[0].value: case.args[1]}), settings=True
+        )
         if not (trees.is_constant(there) and there.value):
             return False
     return True

@@ -72,7 +72,9 @@ def plan_rare(
     notes = [text.replace("{}", listed(names), 1) for text, names in remarks.items() if names]
     for left, names in plain.items():
         times = tuple(time for time in left if time is not None)
-        planned, said = plan(replace(question, measures=tuple(names), times=times), engine, max_events, method)
+        planned, said = plan(
+            replace(question, measures=tuple(names), times=times), engine, max_events, method
+        )
         experiments, notes = experiments + planned, notes + said
     if not experiments:
         raise NoAnswerError(notes[0])
@@ -129,7 +131,9 @@ class _Planner:
                 raise _Unsuited(_UNSUITED[part.kind])
         if measure.span == "timed":
             times = tuple(time for time in self._question.times if time > 0)
-            return self._split(name, system, Observation((), times), "replications") if times else []
+            return (
+                self._split(name, system, Observation((), times), "replications") if times else []
+            )
         if measure.span == "long run":
             return self._long_run(name, system)
         if comes_soon(system, measure, 2000):
@@ -156,10 +160,14 @@ class _Planner:
             raise NoAnswerError("the pilot runs found no way to reach its target")
         return found
 
-    def _split(self, name: str, whole: System, sampled: Observation, scheme: Scheme) -> list[Experiment]:
+    def _split(
+        self, name: str, whole: System, sampled: Observation, scheme: Scheme
+    ) -> list[Experiment]:
         system = relevant_part(whole, [whole.measures[name]])
         measure = system.measures[name]
-        sides = [_terms(m, system) for m in (measure.operands if measure.kind == "ratio" else [measure])]
+        sides = [
+            _terms(m, system) for m in (measure.operands if measure.kind == "ratio" else [measure])
+        ]
         scores = dict.fromkeys(term.score for side in sides for term in side if term.score)
         frame = sampled.times, sampled.jitter, sampled.regeneration, self._max_events
         searches = [Search(system, score, trees.ZERO, *frame) for score in scores]
@@ -194,7 +202,9 @@ def _tuned_by_time(search: Search) -> Iterator[tuple[When, Tuned]]:
         tuned, served = tune(replace(search, times=tuple(times))), times
         if tuned.predicted and len(times) > 1:
             sizes = abs(Sampler(tuned).pilot(50_000, 10**5)).mean(axis=0)
-            served = [t for t, size in zip(times, sizes, strict=True) if _SPREAD * size >= max(sizes)]
+            served = [
+                t for t, size in zip(times, sizes, strict=True) if _SPREAD * size >= max(sizes)
+            ]
         yield from ((time, tuned) for time in served)
         times = sorted(set(times) - set(served))
 

@@ -109,4 +109,6 @@ class _States:
         if not (is_comparison and 0 < first < math.inf):
             return trees.as_condition(node)
         scaled = apply("mul", gap, Node("setting", value=_BINS / first))
-        return apply("floor", apply("max", apply("min", scaled, number(4 * _BINS)), number(-4 * _BINS)))
+        return apply(
+            "floor", apply("max", apply("min", scaled, number(4 * _BINS)), number(-4 * _BINS))
+        )

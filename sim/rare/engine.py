@@ -187,7 +187,12 @@ class _Tables(Tabulated):
         )
         stack = min(_STACK_DEPTH * saved, _MOST_STACK_WORDS)
         steps = max((len(o.steps) for clock in program.clocks for o in clock.outcomes), default=0)
-        sizes = {layout.TRIAL: trial, layout.REACHES: count, layout.UNDO: steps, layout.STACK: stack}
+        sizes = {
+            layout.TRIAL: trial,
+            layout.REACHES: count,
+            layout.UNDO: steps,
+            layout.STACK: stack,
+        }
         for field, size in sizes.items():
             header[field] = address(memory.array(size + 1))
         header[layout.STACK_END] = header[layout.STACK] + 8 * stack

@@ -55,7 +55,9 @@ def with_stages(system: System) -> tuple[System, Node]:
     names = {event.name: f"{event.name}\tstage" for event in staged}
 
     def restarting(event: Event) -> Event:
-        ended = [names[name] for name in dict.fromkeys((event.name, *event.resets)) if name in names]
+        ended = [
+            names[name] for name in dict.fromkeys((event.name, *event.resets)) if name in names
+        ]
         cleared = tuple((name, ZERO) for name in ended)
         branches = tuple(b._replace(assignments=b.assignments + cleared) for b in event.branches)
         return replace(event, branches=branches, resets=(*event.resets, *ended))
