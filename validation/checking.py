@@ -123,7 +123,9 @@ def _with_times(
         own = [setting.pop(n) for n in TIME_NAMES if n in setting and n not in model.parameters]
         if own and times is not None:
             raise DependsimError("give the times either in `over` or in `times`, not in both")
-        key = repr({name: x if isinstance(x, float | str) else id(x) for name, x in setting.items()})
+        key = repr(
+            {name: x if isinstance(x, float | str) else id(x) for name, x in setting.items()}
+        )
         found.setdefault(key, (setting, []))[1].extend(own)
     return [(setting, own or times) for setting, own in found.values()]
 
@@ -181,4 +183,6 @@ class _Rule:
             return point.time == 0
         if point.verdict == DISAGREES:
             return point.width <= abs(point.estimate - point.exact) / _SHARP
-        return point.verdict == AGREES and (not point.width or point.reach <= self.tolerance / _SHARP)
+        return point.verdict == AGREES and (
+            not point.width or point.reach <= self.tolerance / _SHARP
+        )

@@ -219,7 +219,9 @@ class Mean(Evidence):
         for _ in range(64):
             far = estimate + side * min(step, side * (limit - estimate))
             if surprise(far) >= deviates:
-                found = optimize.brentq(lambda x: surprise(x) - deviates, near, far, xtol=1e-5 * step)
+                found = optimize.brentq(
+                    lambda x: surprise(x) - deviates, near, far, xtol=1e-5 * step
+                )
                 return float(found)
             if step >= side * (limit - estimate):
                 break

@@ -38,7 +38,9 @@ def settings_of(over: Grid | None) -> list[dict[str, Any]]:
 
 
 def _several(values: Any) -> list[Any]:
-    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    return (
+        list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    )
 
 
 class Formula:
