@@ -21,7 +21,7 @@ def storm_values(exported, folder):
     answers = {}
     for each in stormpy.parse_properties(exported.properties, program):
         result = stormpy.model_checking(chain, each, environment=environment)
-        answers[each.name] = result.get_value(chain.initial_states[0])
+        answers[each.get_name()] = result.get_value(chain.initial_states[0])
     values = {}
     for name, time, recipe in re.findall(
         r"^// (\w+)(?: at (\S+))? = (.*)", exported.properties, re.M
