@@ -71,6 +71,7 @@ class Result(Presentable):
     partial: bool = False
     time_unit: str = field(default="", kw_only=True)
     unit: str = field(default="replications", kw_only=True)
+    diagnostics: Sequence[Mapping[str, Any]] = field(default=(), kw_only=True)
 
     def __getitem__(self, key: str | tuple[str, float]) -> Estimate:
         """`result["mttf"]`, or `result["availability", 100]` for a measure at one time."""
@@ -126,6 +127,7 @@ class Result(Presentable):
                 for name, value in self.parameters.items()
             },
             "estimates": self.records(),
+            **({"diagnostics": list(self.diagnostics)} if self.diagnostics else {}),
         }
 
     def displays(self) -> list[Display]:

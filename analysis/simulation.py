@@ -32,6 +32,7 @@ def simulate(
     confidence: float = 0.95,
     method: str = "auto",
     engine: str = "auto",
+    rare: bool = False,
     max_events: int | None = None,
     exact: bool = True,
     values: str | os.PathLike[str] | None = None,
@@ -46,6 +47,7 @@ def simulate(
     - `seed`: one seed gives the same result for any `workers` and `batch_size`.
     - `method`: the kind of interval, such as `student` or `wilson`; `auto` suits each measure.
     - `engine`: `numba`, `simpy`, or `auto`, which is numba unless the model has SimPy processes.
+    - `rare`: use splitting for the measures that plain sampling would seldom see change.
     - `max_events`: how long a replication may go on, past the last time, to reach a target.
     - `exact`: whether to put exact values beside the estimates, where they are cheap to find.
     - `values`: a CSV file in which to write each replication's values, as they come.
@@ -61,22 +63,27 @@ def simulate(
     )
     question = ask(model, parameters, measures, times)
     max_events = optional_count("max_events", max_events)
+    planner = plan
+    if rare:
+        from dependsim.analysis.rare import plan_rare
+
+        planner = plan_rare
     with Runner(**running) as runner:
         seed = runner.seed(seed)
-        experiments, notes = runner.call(plan, question, engine, max_events)
+        experiments, notes = runner.call(planner, question, engine, max_events)
         check_method(method, experiments)
         tallies = [Tally(experiment, method) for experiment in experiments]
         try:
             for tally, file in zip(tallies, values_files(values, experiments), strict=True):
                 runner.fill(tally, seed, stopping, values=file)
-            result = _result(question, tallies, seed, stopping, notes, partial=False)
+            result = _result(question, tallies, seed, stopping, notes, rare=rare, partial=False)
             if not exact:
                 return result
             return replace(result, estimates=runner.call(with_exact, question, result.estimates))
         except KeyboardInterrupt:
             if not any(tally.count for tally in tallies):
                 raise
-            partial = _result(question, tallies, seed, stopping, notes, partial=True)
+            partial = _result(question, tallies, seed, stopping, notes, rare=rare, partial=True)
             raise Interrupted(partial) from None
 
 
@@ -87,6 +94,7 @@ def _result(
     stopping: Stopping,
     left_out: Sequence[str],
     *,
+    rare: bool,
     partial: bool,
 ) -> Result:
     rows, notes = [], list(left_out)
@@ -95,14 +103,20 @@ def _result(
             rows += (own := estimates(tally, stopping.confidence))
             notes += [*tally.experiment.notes, *advice(tally, own, stopping.confidence)]
             notes += [] if partial else stopping.notes(own)
+    diagnostics: list[dict[str, Any]] = []
+    if rare:
+        from dependsim.analysis.rare import diagnose
+
+        diagnostics, said = diagnose([tally for tally in tallies if tally.count])
+        notes += said
     if partial:
         notes.append("these estimates are partial: the run was interrupted")
-    rows.sort(key=lambda row: question.measures.index(row.measure))
+    rows.sort(key=lambda row: (question.measures.index(row.measure), row.time or 0.0))
     return Result(
         question.system.name,
         question.system.parameters,
         rows,
-        notes,
+        list(dict.fromkeys(notes)),
         seed=seed,
         engine=tallies[0].experiment.engine,
         replications=tallies[0].count,
@@ -111,4 +125,5 @@ def _result(
         partial=partial,
         time_unit=question.time_unit,
         unit=ROWS.get(tallies[0].experiment.scheme, "replications"),
+        diagnostics=diagnostics,
     )

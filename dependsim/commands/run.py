@@ -13,6 +13,7 @@ from dependsim.commands._output import presents
 @_options.question
 @_options.sampling
 @_options.method
+@click.option("--rare", is_flag=True, help="Use splitting, for failures too rare for a plain run.")
 @click.option("--values", is_flag=True, help="Write each replication's values to the --out folder.")
 @presents
 def command(target: str, values: bool, **arguments: Any) -> Any:
