@@ -167,10 +167,6 @@ class Builder:
             options["description"] = table.get("description", str, default="")
             options["default"] = table.get("default", bool, default=True)
         measure = self.names.read(table, key)
-        if isinstance(model, ComponentModel) and name in model.measures:
-            del model.measures[name]
-            model.generated.remove(("measure", name))  # the file's own replaces the system's
-            model.default_measures = [other for other in model.default_measures if other != name]
         with measures.at(name):
             model.measure(name, measure, **options)
         self._name_measure(name)

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from dependsim.sim import trees
 from dependsim.sim.components.declarations import Component
 from dependsim.sim.expressions import Expression, all_of, any_of
 from dependsim.sim.trees import Node
 
+_LARGE = 50  # terms
 
-def culprits(up: Expression, components: Iterable[Component]) -> dict[str, Expression]:
+
+def culprits(
+    up: Expression, components: Iterable[Component], follow: Callable[[Expression], Expression]
+) -> dict[str, Expression]:
     """For each component that `up` reads: given that the system is down, whether it is a cause.
 
     It is one if it is down, and so is every block between it and the top. So a failed half of
-    a parallel block that still works is not blamed.
+    a parallel block that still works is not blamed. `follow` gives a variable that follows a
+    condition, so that a large block is not repeated for each of its components.
     """
     components = list(components)
     by_condition = {id(component.node): component for component in components}
@@ -32,7 +37,10 @@ def culprits(up: Expression, components: Iterable[Component]) -> dict[str, Expre
         else:
             in_series = node.op == ("and" if wanted else "or")  # its parts say all that it would
             if wanted is not None and node.op in trees.CONDITIONS and not (top or in_series):
-                above = [*above, ~Expression(node) if wanted else Expression(node)]
+                block = Expression(node)
+                if sum(1 for _ in trees.walk(node)) > _LARGE:
+                    block = follow(block)
+                above = [*above, ~block if wanted else block]
             for place, arg in enumerate(node.args):
                 rises = node.op in ("and", "or", "add") or (node.op in ("ge", "gt") and place == 0)
                 visit(arg, wanted if rises else None, above, top=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from typing import Any
@@ -12,6 +13,7 @@ from dependsim.sim.model import Model
 
 Changes = dict[Variable, Operand]
 MOST_UNITS = 20_000  # that are followed one by one, or that hold a place in a queue
+_MOST_BRANCHES = 32
 
 WORKING, SPARE, BROKEN = "working", "spares", "broken"
 WAITING, PAUSED, REPLACING = "waiting", "paused", "replacing"
@@ -20,6 +22,7 @@ WAITING, PAUSED, REPLACING = "waiting", "paused", "replacing"
 class Rank(IntEnum):
     """The order of events at one instant. What follows from a firing is settled before the next."""
 
+    RELAY = 106
     BOOKKEEPING = 105
     CALL_CREW = 104
     INTERRUPT = 103
@@ -33,6 +36,32 @@ class Rank(IntEnum):
 
 def instant(model: Model, name: str, rank: Rank, when: Operand, **effect: Any) -> None:
     model.event(name, after=0, when=when, priority=rank, **effect)
+
+
+def dispatch(
+    model: Model, name: str, rank: Rank, when: Operand, key: Variable, cases: Mapping[int, Changes]
+) -> None:
+    """An immediate event that makes the changes listed for the key's value. Those rise by 1.
+
+    Each case is a branch that is certain or impossible, so a firing touches only its own case's
+    clocks. Many cases are reached through a tree of relays, in a time that grows as their log.
+    """
+
+    def branches(spans: list[tuple[int, int, Changes]]) -> list[tuple[Operand, Changes]]:
+        return [(key == a if a == b else (key >= a) & (key <= b), then) for a, b, then in spans]
+
+    spans = [(value, value, changes) for value, changes in cases.items()]
+    levels = math.ceil(math.log(len(spans), _MOST_BRANCHES))
+    width = math.ceil(len(spans) ** (1 / max(levels, 1)))
+    for level in range(1, levels):
+        blocks = [spans[first : first + width] for first in range(0, len(spans), width)]
+        spans = []
+        for number, block in enumerate(blocks, 1):
+            turn = model.variable(f"{name}.{level}.{number}")
+            effect = {"then": {turn: 0}, "branches": branches(block)}
+            instant(model, turn.name, Rank.RELAY, turn == 1, **effect)
+            spans.append((block[0][0], block[-1][1], {turn: 1}))
+    instant(model, name, rank, when, branches=branches(spans))
 
 
 def start_at(model: Model, variable: Variable, value: float) -> None:

@@ -10,12 +10,14 @@ from dependsim.sim.components.cells import MOST_UNITS, Changes, Rank, instant
 from dependsim.sim.components.crews import Crews, crews_for
 from dependsim.sim.components.declarations import CommonCause, Component, Structure
 from dependsim.sim.components.group import Group
-from dependsim.sim.components.plan import Plan, value_of
+from dependsim.sim.components.plan import Plan, by_priority, value_of
 from dependsim.sim.distributions.families import never
 from dependsim.sim.errors import ModelError, naming
 from dependsim.sim.expressions import any_of
 from dependsim.sim.measures import JOB_PROBES, Measure
 from dependsim.sim.model import Model
+
+_LONG = 32
 
 
 def expand(
@@ -81,6 +83,13 @@ def _check_read_only(model: Model, plans: Sequence[Plan]) -> None:
 
 def _crews(model: Model, plans: Sequence[Plan], *, preempt: bool) -> dict[str, Crews]:
     sharing = [plan for plan in plans if plan.is_repaired and plan.shares_crews]
+    if sharing and sharing[0].crews < sum(plan.units for plan in sharing):
+        for members in by_priority(sharing).values():
+            # A long queue is quickest if it holds single units only, so a few pools are split up.
+            pools = [plan for plan in members if plan.cells < plan.units]
+            if sum(plan.cells for plan in members) > max(_LONG, sum(plan.units for plan in pools)):
+                for plan in pools:
+                    plan.is_counted = False
     shared = crews_for(model, "system.crews", sharing, preempt=preempt)
     crews = {}
     for plan in plans:

@@ -7,9 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from dependsim.sim import measures, trees
-from dependsim.sim.components.blame import culprits
-from dependsim.sim.components.cells import Rank, instant
+from dependsim.sim import trees
 from dependsim.sim.components.declarations import (
     DOMAINS,
     STANDBYS,
@@ -18,15 +16,19 @@ from dependsim.sim.components.declarations import (
     Structure,
 )
 from dependsim.sim.components.expansion import expand
+from dependsim.sim.components.outages import Outages
 from dependsim.sim.distributions.base import Deferred, Distribution
 from dependsim.sim.errors import ModelError, naming, unknown
-from dependsim.sim.expressions import Expression, Operand, all_of, any_of, maximum, minimum, where
-from dependsim.sim.measures import Jobs
+from dependsim.sim.expressions import Expression, Operand, all_of, minimum
+from dependsim.sim.measures import Jobs, Measure
 from dependsim.sim.model import Model
 from dependsim.sim.parameters import Parameter, settle
 from dependsim.sim.system import System
 
-_MOST_SHOWN = 12  # with more components than this, their downtimes are given on request only
+_DELAYS = (
+    *("life", "repair", "switch_life", "switch_repair"),
+    *("replace_at_age", "replace_every", "replacement"),
+)
 _NEEDS = {
     "dormancy": ("standby",),
     "switch_success": ("standby",),
@@ -101,14 +103,12 @@ class ComponentModel(Model):
         - `ageing_while_down`: overrides the system's rule.
         """
         given = {key: value for key, value in locals().items() if value is not None}
-        delay_keys = ("life", "repair", "switch_life", "switch_repair")
-        delay_keys += ("replace_at_age", "replace_every", "replacement")  # type: ignore[assignment]
         with self._changing("component", name, self.components, {"system": None}):
             if self.structure is not None:
                 raise ModelError("declare every component before the system")
             _check_options(given)
             numbers = {k: self._number(name, k, given[k]) for k in DOMAINS if k in given}
-            delays = {k: self._law(name, k, given[k]) for k in delay_keys if k in given}
+            delays = {k: self._law(name, k, given[k]) for k in _DELAYS if k in given}
             sound = numbers.get("units", 1) - numbers.get("failed", 0)
             on_duty = minimum(sound, numbers.get("need", 1)) if standby else sound
             component = Component(
@@ -184,13 +184,13 @@ class ComponentModel(Model):
             up = all_of(self.components.values()) if up is None else up
             up = Expression(trees.as_condition(self._tree(up, "up")))
             shared = None if crews is None else self._number("system", "crews", crews)
-            blamed = culprits(up, self.components.values())
-            causes = self._follow_outages(up, blamed)
-            self._add_measures(up)
-            self._add_downtimes(up, blamed, causes)
-        self.structure = Structure(up, causes == 0, shared, preempt, ageing_while_down)
-        self.generated.update(("event", f"system.{x}") for x in ("fail", "restore", "recount"))
-        self.generated.add(("variable", "system.causes"))
+            before = self._declared()
+            outages = Outages(self, up, self.components.values())
+            for name, measure, description, default in outages.offers():
+                if name not in self.measures:
+                    self.measure(name, measure, description=description, default=default)
+        self.generated |= self._declared() - before
+        self.structure = Structure(up, outages.causes == 0, shared, preempt, ageing_while_down)
         for name in self._served_while_up:
             self.job_streams[name] = replace(self.job_streams[name], when=up.node)
         return up
@@ -202,6 +202,14 @@ class ComponentModel(Model):
         if "when" not in options:
             self._served_while_up.append(name)
         return stream
+
+    def measure(self, name: str, measure: Measure, **options: Any) -> Measure:
+        """As `Model.measure`. It takes the place of one of the system's that has this name."""
+        if isinstance(measure, Measure) and ("measure", name) in self.generated:
+            self.generated.remove(("measure", name))
+            del self.measures[name]
+            self.default_measures = [other for other in self.default_measures if other != name]
+        return super().measure(name, measure, **options)
 
     def expanded(self, parameters: Mapping[str, Any] | None = None) -> Model:
         """The plain model that these values of the parameters give. It is valid for them alone."""
@@ -238,62 +246,9 @@ class ComponentModel(Model):
         parameter: Parameter = self.parameter(f"{owner}.{key}", law)
         return self._delay(parameter)
 
-    def _follow_outages(self, up: Expression, blamed: Mapping[str, Expression]) -> Expression:
-        """A variable that is 0 while the system is up, and else counts the causes, at least 1."""
-        count = maximum(sum(blamed.values()), 1) if len(blamed) > 1 else 1
-        at_start = trees.substitute(where(up, 0, count).node, self.variables)
-        causes = self.variable("system.causes", Expression(at_start))
-        instant(self, "system.fail", Rank.SYSTEM, (causes == 0) & ~up, then={causes: count})
-        instant(self, "system.restore", Rank.SYSTEM, (causes > 0) & up, then={causes: 0})
-        if len(blamed) > 1:
-            changed = (causes > 0) & (causes != count)
-            instant(self, "system.recount", Rank.SYSTEM, changed, then={causes: count})
-        return causes
-
-    def _offer(self, name: str, measure: measures.Measure, text: str, default: bool = True) -> None:
-        if name not in self.measures:
-            self.measure(name, measure, description=text, default=default)
-            self.generated.add(("measure", name))
-
-    def _add_measures(self, up: Expression) -> None:
-        self._offer("availability", measures.at_time(up), "probability of being up")
-        self._offer("mean_availability", measures.time_average(up), "share of the time spent up")
-        self._offer("reliability", measures.survived(~up), "probability of no outage yet")
-        self._offer("unreliability", measures.reached(~up), "probability of an outage by now")
-        self._offer("mttf", measures.time_to(~up), "mean time to the first outage")
-        self._offer("failures", measures.count("system.fail"), "number of outages")
-        renewals = {"repair", "replace_every"}
-        self._offer(
-            "long_run_unavailability",
-            measures.long_run(~up),
-            "share of the time spent down, in the long run",
-            default=all(renewals & each.delays.keys() for each in self.components.values()),
-        )
-        self._offer("downtime", measures.accumulated(~up), "time spent down", default=False)
-
-    def _add_downtimes(
-        self, up: Expression, blamed: Mapping[str, Expression], causes: Expression
-    ) -> None:
-        down = causes > 0
-        shares = {f"{{}}.{name}": (down & x) / maximum(causes, 1) for name, x in blamed.items()}
-        owners = list(blamed)
-        counts = {count.name for each in self.components.values() for count in each.counts}
-        if trees.reads(up.node) - counts:
-            shares["other_{}"] = down & ~any_of(blamed.values())
-            owners.append("no component")
-        for owner, (pattern, share) in zip(owners, shares.items(), strict=True):
-            self._offer(
-                pattern.replace("{}", "downtime", 1),
-                measures.accumulated(share),
-                f"downtime caused by {owner}",
-                default=1 < len(shares) <= _MOST_SHOWN,
-            )
-            self._offer(
-                pattern.replace("{}", "long_run_unavailability", 1),
-                measures.long_run(share),
-                f"long-run unavailability caused by {owner}",
-                default=False,
-            )
+    def _declared(self) -> set[tuple[str, str]]:
+        kinds = {"variable": self.variables, "event": self.events, "measure": self.measures}
+        return {(kind, name) for kind, names in kinds.items() for name in names}
 
 
 def _check_options(given: Mapping[str, Any]) -> None:

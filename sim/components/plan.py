@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from dependsim.sim.components.declarations import DOMAINS, Component, Structure
@@ -81,6 +81,14 @@ class Plan:
     def cells(self) -> int:
         """How many sets of clocks the units have between them."""
         return 1 if self.is_counted else self.units
+
+
+def by_priority(plans: Iterable[Plan]) -> dict[float, list[Plan]]:
+    """The plans of each priority, the highest first."""
+    ranks: dict[float, list[Plan]] = {}
+    for plan in sorted(plans, key=lambda plan: -plan.priority):
+        ranks.setdefault(plan.priority, []).append(plan)
+    return ranks
 
 
 def _is_poolable(law: Distribution) -> bool:

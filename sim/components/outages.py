@@ -1,0 +1,94 @@
+"""The system's outages: the events that mark them, and the measures that every system has."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from itertools import count
+from typing import NamedTuple
+
+from dependsim.sim import measures, trees
+from dependsim.sim.components.blame import culprits
+from dependsim.sim.components.cells import Rank, instant
+from dependsim.sim.components.declarations import Component
+from dependsim.sim.expressions import Expression, Variable, any_of, maximum, where
+from dependsim.sim.model import Model
+
+_MOST_SHOWN = 12  # with more components than this, their downtimes are given on request only
+
+
+class Offer(NamedTuple):
+    """A measure that the system has, unless the model already has one of that name."""
+
+    name: str
+    measure: measures.Measure
+    description: str
+    default: bool = True
+
+
+class Outages:
+    """Adds `causes` to a model: 0 while the system is up, else the number to blame, at least 1."""
+
+    def __init__(self, model: Model, up: Expression, components: Collection[Component]) -> None:
+        self.model, self.up, self.components = model, up, components
+        self._numbers = count(1)
+        self.blamed = culprits(up, components, self._follow)
+        number = maximum(sum(self.blamed.values()), 1) if len(self.blamed) > 1 else 1
+        self.causes = causes = self._variable("system.causes", where(up, 0, number))
+        instant(model, "system.fail", Rank.SYSTEM, (causes == 0) & ~up, then={causes: number})
+        instant(model, "system.restore", Rank.SYSTEM, (causes > 0) & up, then={causes: 0})
+        if len(self.blamed) > 1:
+            changed = (causes > 0) & (causes != number)
+            instant(model, "system.recount", Rank.SYSTEM, changed, then={causes: number})
+
+    def _variable(self, name: str, value: Expression) -> Variable:
+        at_start = trees.substitute(value.node, self.model.variables)
+        return self.model.variable(name, Expression(at_start))
+
+    def _follow(self, block: Expression) -> Variable:
+        held = self._variable(f"system.block.{next(self._numbers)}", block)
+        instant(self.model, held.name, Rank.SYSTEM, held != block, then={held: 1 - held})
+        return held
+
+    def offers(self) -> Iterator[Offer]:
+        up, renewals = self.up, {"repair", "replace_every"}
+        yield Offer("availability", measures.at_time(up), "probability of being up")
+        yield Offer("mean_availability", measures.time_average(up), "share of the time spent up")
+        yield Offer("reliability", measures.survived(~up), "probability of no outage yet")
+        yield Offer("unreliability", measures.reached(~up), "probability of an outage by now")
+        yield Offer("mttf", measures.time_to(~up), "mean time to the first outage")
+        yield Offer("failures", measures.count("system.fail"), "number of outages")
+        yield Offer(
+            "long_run_unavailability",
+            measures.long_run(~up),
+            "share of the time spent down, in the long run",
+            default=all(renewals & each.delays.keys() for each in self.components),
+        )
+        yield Offer("downtime", measures.accumulated(~up), "time spent down", default=False)
+        yield from self._by_cause()
+
+    def _by_cause(self) -> Iterator[Offer]:
+        down = self.causes > 0
+        shares = [
+            ("", f".{name}", name, (down & blamed) / maximum(self.causes, 1))
+            for name, blamed in self.blamed.items()
+        ]
+        if not self._is_down_only_by_failures():
+            shares.append(("other_", "", "no component", down & ~any_of(self.blamed.values())))
+        for start, end, cause, share in shares:
+            yield Offer(
+                f"{start}downtime{end}",
+                measures.accumulated(share),
+                f"downtime caused by {cause}",
+                default=1 < len(shares) <= _MOST_SHOWN,
+            )
+        for start, end, cause, share in shares:
+            yield Offer(
+                f"{start}long_run_unavailability{end}",
+                measures.long_run(share),
+                f"long-run unavailability caused by {cause}",
+                default=False,
+            )
+
+    def _is_down_only_by_failures(self) -> bool:
+        counts = {count.name for each in self.components for count in each.counts}
+        return trees.reads(self.up.node) <= counts

@@ -1,0 +1,155 @@
+"""The units of one priority that wait for a crew, first come, first served.
+
+In each form equal queues are equal states, so that a solver meets no more states than it must.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from dependsim.sim.components.cells import (
+    BROKEN,
+    MOST_UNITS,
+    WAITING,
+    Cell,
+    Changes,
+    Rank,
+    dispatch,
+    instant,
+    start_at,
+)
+from dependsim.sim.components.plan import Plan
+from dependsim.sim.errors import ModelError
+from dependsim.sim.expressions import Expression, Operand, Variable, where
+from dependsim.sim.model import Model
+
+_BLOCK = 8  # places that one event moves up
+
+
+def queue_for(model: Model, name: str, plans: Sequence[Plan], served: int) -> Queue:
+    """A queue for these components, of whose units `served` always have a crew if any waits."""
+    cells, units = sum(plan.cells for plan in plans), sum(plan.units for plan in plans)
+    if cells == 1:
+        return Queue(model, name)
+    return _Linked(model, name) if cells == units else _Places(model, name, units - served)
+
+
+class Queue:
+    """For a single cell, whose count of waiting units says all."""
+
+    def __init__(self, model: Model, name: str) -> None:
+        self.model, self.name = model, name
+        self.tickets: dict[Cell, int] = {}
+
+    def enrol(self, cell: Cell, waiting: int) -> None:
+        """Take on a cell, of whose units this many wait at time 0."""
+        self.tickets[cell] = len(self.tickets) + 1
+
+    def join(self, cell: Cell, waits: Expression) -> Changes:
+        """What changes as a unit of the cell fails."""
+        return {}
+
+    def is_occupied(self) -> Expression:
+        return next(iter(self.tickets)).has(WAITING)
+
+    def add_events(self, free: Variable) -> None:
+        """Called once every cell is enrolled. `free` counts the idle crews."""
+        when, calls = (free > 0) & self.is_occupied(), self._calls(free)
+        instant(self.model, f"{self.name}.call", Rank.CALL_CREW, when, then=calls[1])
+
+    def _calls(self, free: Variable) -> dict[int, Changes]:
+        return {
+            ticket: cell.move([WAITING], {BROKEN: 1}) | {free: free - 1}
+            for cell, ticket in self.tickets.items()
+        }
+
+
+class _Ordered(Queue):
+    """For several cells. A failure leaves its cell's ticket in `joining`, to be filed at once."""
+
+    head: Variable
+
+    def __init__(self, model: Model, name: str) -> None:
+        super().__init__(model, name)
+        self.joining = model.variable(f"{name}.joining")
+
+    def join(self, cell: Cell, waits: Expression) -> Changes:
+        return {self.joining: where(waits, self.tickets[cell], 0)}
+
+    def is_occupied(self) -> Expression:
+        return self.head > 0
+
+    def _add_joins(self, key: Variable, cases: dict[int, Changes]) -> None:
+        cases = {value: changes | {self.joining: 0} for value, changes in cases.items()}
+        dispatch(self.model, f"{self.name}.join", Rank.BOOKKEEPING, self.joining > 0, key, cases)
+
+    def _add_calls(self, free: Variable, cases: dict[int, Changes]) -> None:
+        when = (free > 0) & self.is_occupied()
+        dispatch(self.model, f"{self.name}.call", Rank.CALL_CREW, when, self.head, cases)
+
+
+class _Linked(_Ordered):
+    """Each cell is one unit, which holds the ticket of the one behind it. Length costs nothing."""
+
+    def __init__(self, model: Model, name: str) -> None:
+        super().__init__(model, name)
+        self.head, self.tail = model.variable(f"{name}.head"), model.variable(f"{name}.tail")
+        self.behind = {0: self.head}
+        self._last = 0
+
+    def enrol(self, cell: Cell, waiting: int) -> None:
+        super().enrol(cell, waiting)
+        ticket = self.tickets[cell]
+        self.behind[ticket] = self.model.variable(f"{cell.name}.behind")
+        if waiting:
+            start_at(self.model, self.behind[self._last], ticket)
+            start_at(self.model, self.tail, ticket)
+            self._last = ticket
+
+    def add_events(self, free: Variable) -> None:
+        head, tail, joining = self.head, self.tail, self.joining
+        links = self.behind.items()
+        self._add_joins(tail, {last: {link: joining, tail: joining} for last, link in links})
+        calls = self._calls(free)
+        for ticket, changes in calls.items():
+            link = self.behind[ticket]
+            changes |= {head: link, tail: where(link > 0, tail, 0), link: 0}
+        self._add_calls(free, calls)
+
+
+class _Places(_Ordered):
+    """Each place holds a ticket, or 0, and all move up as the first leaves."""
+
+    def __init__(self, model: Model, name: str, places: int) -> None:
+        if places > MOST_UNITS:
+            raise ModelError(f"at most {MOST_UNITS:,} units of several kinds can share a queue")
+        super().__init__(model, name)
+        self.places = [model.variable(f"{name}.{place + 1}") for place in range(places)]
+        self.head, self.length = self.places[0], model.variable(f"{name}.length")
+        self._taken = 0
+
+    def enrol(self, cell: Cell, waiting: int) -> None:
+        super().enrol(cell, waiting)
+        for place in self.places[self._taken : self._taken + waiting]:
+            start_at(self.model, place, self.tickets[cell])
+        self._taken += waiting
+        start_at(self.model, self.length, self._taken)
+
+    def add_events(self, free: Variable) -> None:
+        length, places = self.length, enumerate(self.places)
+        self._add_joins(length, {n: {place: self.joining, length: n + 1} for n, place in places})
+        move = self._add_moves() | {length: length - 1}
+        self._add_calls(free, {ticket: x | move for ticket, x in self._calls(free).items()})
+
+    def _add_moves(self) -> Changes:
+        """The first block's move. Each block sets off the next, if anyone waits there."""
+        behind: list[Operand] = [*self.places[1:], 0]
+        move: Changes = {}
+        for first in reversed(range(0, len(self.places), _BLOCK)):
+            block = slice(first, first + _BLOCK)
+            move |= dict(zip(self.places[block], behind[block], strict=True))
+            if first:
+                turn = self.model.variable(f"{self.name}.move.{first // _BLOCK}")
+                instant(self.model, turn.name, Rank.RELAY, turn == 1, then=move | {turn: 0})
+                move = {turn: self.places[first] > 0}
+        return move
