@@ -1,0 +1,159 @@
+"""Fitting models to failure data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from dependsim.analysis.fitting.fleet import fit_fleet
+from dependsim.analysis.fitting.growth import fit_growth
+from dependsim.analysis.fitting.lifetimes import fit_lifetimes
+from dependsim.analysis.fitting.outage_model import OutagesResult
+from dependsim.analysis.fitting.outages import FEWEST_FOR_SHAPE, fit_outages
+from dependsim.analysis.fitting.reading.fleets import read_fleet
+from dependsim.analysis.fitting.reading.hints import Hints
+from dependsim.analysis.fitting.reading.histories import read_history
+from dependsim.analysis.fitting.reading.kinds import KINDS, guess_kind
+from dependsim.analysis.fitting.reading.lifetimes import read_lifetimes
+from dependsim.analysis.fitting.reading.logs import read_log
+from dependsim.analysis.fitting.reading.table import Table, is_file, read_table
+from dependsim.analysis.fitting.results import FleetResult, GrowthResult, LifetimesResult
+from dependsim.analysis.options import checked_fraction
+from dependsim.sim.errors import DependsimError, listed, naming, unknown
+
+_FEW_FAILURES = 10
+_ASSUMED = {"removal_probability": "growth", "interaction_share": "fleet", "rate_ratio": "fleet"}
+
+
+def fit(
+    data: Any,
+    kind: str | None = None,
+    *,
+    families: Iterable[str] | str = (),
+    confidence: float = 0.95,
+    removal_probability: float | None = None,
+    interaction_share: float | None = None,
+    rate_ratio: float | None = None,
+    **reading: Any,
+) -> Any:
+    """Fit models to failure data, each parameter with a confidence interval.
+
+    - `data`: the path of a CSV, TSV or xlsx file; a DataFrame; a mapping of columns, such as
+      `{"time": times, "failed": flags}`; or an array of times.
+    - `kind`: `lifetimes`, `growth`, `outages` or `fleet`. Default: what the columns suggest.
+    - `families`: which to fit. Default: all of the kind, but for lifetimes only the continuous.
+    - `removal_probability`: Goel-Okumoto's p, which data cannot identify. Default: 1.
+    - `interaction_share`, `rate_ratio`: a fleet's assumed F and G. Default: 0.15 and 5.
+    - `reading`: `columns`, `failed`, `masked`, `layout`, `since`, `until`, `units`, `time_unit`,
+      `dates`, `decimal`, `separator`, `encoding` and `sheet`, as the flags of those names.
+
+    `result.best` and `result["weibull"]` are fits. For outages, see `result.write_model`.
+    """
+    confidence = checked_fraction("confidence", confidence, 0.95)
+    names = [families] if isinstance(families, str) else list(families or ())
+    if kind is not None and kind not in KINDS:
+        raise unknown("kind of data", kind, KINDS)
+    given = (removal_probability, interaction_share, rate_ratio)
+    assumed = {name: x for name, x in zip(_ASSUMED, given, strict=True) if x is not None}
+    with opened(data, reading) as (table, source):
+        kind = kind or guess_kind(table)
+        for name in (name for name in assumed if _ASSUMED[name] != kind):
+            raise DependsimError(f"--{name.replace('_', '-')} is for --as {_ASSUMED[name]} only")
+        fitter: Any = {
+            "lifetimes": _lifetimes,
+            "growth": _growth,
+            "outages": _outages,
+            "fleet": _fleet,
+        }
+        return fitter[kind](table, names, {"source": source, "confidence": confidence}, **assumed)
+
+
+@contextmanager
+def opened(data: Any, reading: dict[str, Any]) -> Iterator[tuple[Table, str]]:
+    """The table, and a name for it. An error within names the file."""
+    hints = Hints.of(reading)
+    with naming(str(data)) if is_file(data) else nullcontext():
+        yield read_table(data, hints), Path(data).name if is_file(data) else "data"
+
+
+def _notes(table: Table, refused: dict[str, str], failures: float) -> list[str]:
+    notes = [*table.notes, *(f"{family}: {why}" for family, why in refused.items())]
+    if failures < _FEW_FAILURES:
+        notes.append(f"with fewer than {_FEW_FAILURES} failures, the intervals and ranks are rough")
+    return notes
+
+
+def _lifetimes(table: Table, families: Sequence[str], common: dict[str, Any]) -> LifetimesResult:
+    sample, summary = read_lifetimes(table)
+    fits, refused = fit_lifetimes(sample, families, common["confidence"])
+    notes = _notes(table, refused, sample.failures.sum())
+    if (seen := 1 - sample.kaplan_meier()[-1]) < 0.5:
+        notes.append(
+            f"the data reach only to {sample.times[-1]:g}, by when {100 * seen:.2g}% have failed; "
+            "the median and the mean rest on the family's shape"
+        )
+    if not families and sample.is_whole and sample.times[-1] <= 100:
+        notes.append("the times are small whole numbers; --family discrete fits laws on 1, 2, 3, …")
+    return LifetimesResult(
+        **common, summary=summary, notes=notes, fits=fits, refused=refused, sample=sample
+    )
+
+
+def _growth(
+    table: Table, families: Sequence[str], common: dict[str, Any], **assumed: float
+) -> GrowthResult:
+    history, summary = read_history(table)
+    fits, refused = fit_growth(history, families, common["confidence"], **assumed)
+    notes = _notes(table, refused, history.failures)
+    if not assumed and any(each.family == "goel-okumoto" for each in fits):
+        notes.append("goel-okumoto assumes perfect removal; --removal-probability changes that")
+    if any(each.family == "moranda" and not each.settings for each in fits):
+        notes.append("moranda's hazard_decay is above 1, which no scenario takes")
+    return GrowthResult(
+        **common,
+        summary=summary,
+        notes=notes,
+        fits=fits,
+        refused=refused,
+        history=history,
+        trend=history.trend(),
+    )
+
+
+def _outages(table: Table, families: Sequence[str], common: dict[str, Any]) -> OutagesResult:
+    log, summary = read_log(table)
+    causes, notes = fit_outages(log, families, common["confidence"]), list(table.notes)
+    if few := [cause.name for cause in causes if cause.known < FEWEST_FOR_SHAPE]:
+        notes.append(f"too few outages to show a shape, so fitted as exponential: {listed(few)}")
+    if summary.facts["masked"]:
+        notes.append("each masked outage is shared among the causes, by their hazards at that age")
+    return OutagesResult(**common, summary=summary, notes=notes, log=log, causes=causes)
+
+
+def _fleet(
+    table: Table,
+    families: Sequence[str],
+    common: dict[str, Any],
+    interaction_share: float = 0.15,
+    rate_ratio: float = 5.0,
+) -> FleetResult:
+    if families:
+        raise DependsimError("--family has no meaning for a fleet")
+    fleet, summary = read_fleet(table)
+    found = fit_fleet(fleet, interaction_share, rate_ratio, common["confidence"])
+    note = (
+        f"the data cannot tell F or G, and the intervals take them as known: "
+        f"--interaction-share {interaction_share:g} --rate-ratio {rate_ratio:g}"
+    )
+    return FleetResult(
+        **common,
+        summary=summary,
+        notes=[*_notes(table, {}, fleet.failures.sum()), note],
+        fits=[found],
+        refused={},
+        fleet=fleet,
+        interaction_share=interaction_share,
+        rate_ratio=rate_ratio,
+    )

@@ -1,0 +1,182 @@
+"""Carrying the uncertainty of fitted parameters into a simulation's answer.
+
+The model is run at the estimates, and then for many sets of parameters, each as plausible as the
+data make it. The spread of those answers is the fit's interval, which no replication narrows.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dependsim.analysis.exact import with_exact
+from dependsim.analysis.fitting.uncertainty import draw_points, uncertain_among
+from dependsim.analysis.options import checked_count
+from dependsim.analysis.planning import ask
+from dependsim.analysis.presentation import Display, show_to_width
+from dependsim.analysis.result import Estimate, Interrupted, Result
+from dependsim.sim.distributions.base import Array
+from dependsim.sim.errors import DependsimError, listed
+from dependsim.sim.model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_USUAL_DRAWS, _FEWEST_DRAWS = 200, 40
+_EVENTS = {"numba": 2 * 10**8, "simpy": 10**6}  # for all the draws together
+_FEWEST_REPLICATIONS = 100
+
+
+@dataclass(frozen=True)
+class FittedEstimate(Estimate):
+    """`low` and `high` bound the simulation's error; `fit_low` and `fit_high` bound the fit's."""
+
+    fit_low: float = field(default=-math.inf, kw_only=True)
+    fit_high: float = field(default=math.inf, kw_only=True)
+
+
+@dataclass(frozen=True, repr=False)
+class FittedResult(Result):
+    """What `simulate` returns when some of its parameters were `fitted`."""
+
+    estimates: Sequence[FittedEstimate]
+    fitted: Sequence[str] = field(default=(), kw_only=True)
+    draws: int = field(default=0, kw_only=True)
+
+    def records(self) -> list[dict[str, Any]]:
+        return [
+            record | {"fit_low": row.fit_low, "fit_high": row.fit_high}
+            for record, row in zip(super().records(), self.estimates, strict=True)
+        ]
+
+    def details(self) -> dict[str, Any]:
+        return super().details() | {"fitted": list(self.fitted), "draws": self.draws}
+
+    def displays(self) -> list[Display]:
+        level, rows = f"{100 * (self.confidence or 0):g}%", []
+        for row in self.estimates:
+            numbers, width = (row.estimate, row.fit_low, row.fit_high), row.fit_high - row.fit_low
+            label = row.label + ("" if row.value is None else f" = {row.value}")
+            rows.append([label, *(show_to_width(number, width) for number in numbers)])
+        caption = f"Uncertainty from the fit of {listed(self.fitted)}, in {self.draws:,} draws"
+        header = ("measure", "estimate", f"fit {level} low", f"fit {level} high")
+        return [*super().displays(), Display(header, rows, caption=caption)]
+
+    def plot(self) -> Figure:
+        """A panel for each measure, with both intervals."""
+        from dependsim.analysis.fitting.figures import plot_fitted_result
+
+        return plot_fitted_result(self)
+
+
+def propagate(
+    simulate: Callable[..., Result],
+    model: Model,
+    parameters: Mapping[str, Any],
+    draws: int | None,
+    **options: Any,
+) -> FittedResult:
+    """Run `simulate` with these options, and add the interval that the fitted parameters leave."""
+    draws = checked_count("draws", _USUAL_DRAWS if draws is None else draws, _FEWEST_DRAWS)
+    fitted = uncertain_among(parameters)
+    best = {**parameters, **{name: each.fitted_value for name, each in fitted.items()}}
+    result = simulate(model, parameters=best, **options)
+    assert result.confidence is not None
+    try:
+        evaluate = _Evaluator(simulate, model, result, options)
+        centre = evaluate(best)
+        answers = np.full((draws, len(centre)), np.nan)
+        for answer, points in zip(answers, draw_points(fitted, draws, result.seed), strict=True):
+            try:
+                answer[:] = evaluate(best | {k: fitted[k].build(x) for k, x in points.items()})
+            except (DependsimError, ArithmeticError):
+                continue
+    except KeyboardInterrupt:
+        note = "interrupted before the uncertainty of the fit was found"
+        raise Interrupted(replace(result, notes=[*result.notes, note], partial=True)) from None
+    rows = []
+    for row, own, drawn in zip(result.estimates, centre, answers.T, strict=True):
+        low, high = _interval(row, own, drawn, result.confidence)
+        plain = {name: getattr(row, name) for name in Estimate.__dataclass_fields__}
+        rows.append(FittedEstimate(**plain, fit_low=low, fit_high=high))
+    notes = [*result.notes, *evaluate.notes(rows)]
+    if failed := int(np.isnan(answers).all(axis=1).sum()):
+        notes.append(f"{failed} draws had no answer, and widen the fit's interval on both sides")
+    fields = {name: getattr(result, name) for name in Result.__dataclass_fields__}
+    fields |= {"estimates": rows, "notes": notes}
+    return FittedResult(**fields, fitted=tuple(fitted), draws=draws)
+
+
+class _Evaluator:
+    """A result's rows at other parameters: exactly if it can, else with common random numbers."""
+
+    def __init__(
+        self, simulate: Callable[..., Result], model: Model, result: Result, options: dict[str, Any]
+    ) -> None:
+        self.simulate, self.model, self.rows = simulate, model, result.estimates
+        self.exact = all(row.exact is not None for row in self.rows)
+        self.measures = list(dict.fromkeys(row.measure for row in self.rows))
+        self.times, self.first = options.get("times"), list[Estimate]()
+        if timed := [row.time for row in self.rows if row.time is not None]:
+            self.times = sorted(set(timed))  # the default times follow the parameters
+        most = result.replications or 1
+        events = (result.events or 0) + 4 * most
+        affordable = _EVENTS[result.engine or "numba"] * most // (events * _USUAL_DRAWS)
+        self.options = options | {
+            "times": self.times,
+            "measures": self.measures,
+            "replications": min(most, max(affordable, _FEWEST_REPLICATIONS, most // 100)),
+            "seed": result.seed,
+            "precision": None,
+            "exact": False,
+            "progress": False,
+            "save": None,
+            "resume": False,
+        }
+
+    def __call__(self, parameters: Mapping[str, Any]) -> Array:
+        if self.exact:
+            rows = with_exact(ask(self.model, parameters, self.measures, self.times), self.rows)
+            if all(row.exact is not None for row in rows):
+                return np.array([row.exact for row in rows])
+        found = self.simulate(self.model, parameters=parameters, **self.options).estimates
+        self.first = self.first or list(found)
+        values = {(row.measure, row.time, row.value): row.estimate for row in found}
+        # A count's distribution lists only the values that were seen.
+        return np.array([values.get((r.measure, r.time, r.value), 0.0) for r in self.rows], float)
+
+    def notes(self, rows: Sequence[FittedEstimate]) -> list[str]:
+        noise = {(row.measure, row.time, row.value): row.width for row in self.first}
+        rough = [
+            row.measure
+            for row in rows
+            if row.time != 0
+            and noise.get((row.measure, row.time, row.value), 0) > row.fit_high - row.fit_low
+        ]
+        if not rough:
+            return []
+        return [
+            f"the fit's interval of {listed(dict.fromkeys(rough))} is rough, being narrower than "
+            f"the error of each draw's {self.options['replications']:,} replications"
+        ]
+
+
+def _interval(row: Estimate, own: float, drawn: Array, confidence: float) -> tuple[float, float]:
+    """Quantiles of the draws. A draw that has no answer counts against both ends."""
+    tail, missing = (1 - confidence) / 2, np.isnan(drawn)
+    if missing.mean() >= tail:
+        return -math.inf, math.inf
+    known = drawn[~missing]
+    share = (tail - missing.mean()) / (1 - missing.mean())
+    ends = np.quantile(known, [share, 1 - share], method="hazen")
+    centre = row.estimate if row.exact is None else row.exact
+    if centre is not None and math.isfinite(centre - own):
+        # The draws share one sampling error, which the longer run at the estimates reveals.
+        seen = np.append(known, centre)
+        floor, ceiling = 0 if seen.min() >= 0 else -np.inf, 1 if seen.max() <= 1 else np.inf
+        ends = np.clip(ends + centre - own, floor, ceiling)
+    return float(ends[0]), float(ends[1])

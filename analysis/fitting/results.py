@@ -1,0 +1,233 @@
+"""What `fit` returns for lifetimes, for reliability growth and for a fleet."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from dependsim.analysis.fitting.fits import Fit, choose
+from dependsim.analysis.fitting.fleet import Fleet
+from dependsim.analysis.fitting.growth import GrowthFit
+from dependsim.analysis.fitting.history import History, Trend
+from dependsim.analysis.fitting.lifetimes import LifetimeFit
+from dependsim.analysis.fitting.reading.summary import Summary
+from dependsim.analysis.fitting.sample import Lifetimes
+from dependsim.analysis.fitting.saved import UNNAMED
+from dependsim.analysis.fitting.uncertainty import Uncertain
+from dependsim.analysis.presentation import Display, Presentable
+from dependsim.sim.distributions.base import Distribution
+from dependsim.sim.errors import NoAnswerError, listed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FromData(Presentable):
+    """A result that comes from `source`, with a `summary` of how that was read."""
+
+    source: str
+    summary: Summary
+    confidence: float
+    notes: Sequence[str]
+
+    @property
+    def level(self) -> str:
+        return f"{100 * self.confidence:g}%"
+
+    def details(self) -> dict[str, Any]:
+        return {
+            "source": self.source,
+            "data": self.summary.to_dict(),
+            "confidence": self.confidence,
+        }
+
+
+def parameter_records(fit: Fit) -> list[dict[str, Any]]:
+    return [
+        {"family": fit.family, "parameter": name, "estimate": value}
+        | dict(zip(("low", "high"), fit.intervals[name], strict=True))
+        | {"method": fit.method, "log_likelihood": fit.log_likelihood, "aic": fit.aic}
+        for name, value in fit.parameters.items()
+    ]
+
+
+def parameter_cells(fit: Fit) -> list[list[str]]:
+    """Each parameter's name, estimate and interval, and the method."""
+    rows = []
+    for name, value in fit.parameters.items():
+        low, high = fit.intervals[name]
+        # A q or a decay can be so near 1 that its first digits say nothing.
+        close = (
+            math.ceil(-math.log10((high - low) / abs(value))) if 0 < high - low < abs(value) else 0
+        )
+        ends = [f"{end:.{max(close + 2, 5)}g}" for end in (low, high)]
+        rows.append([name, f"{value:.{max(close + 3, 7)}g}", *ends, fit.method * (not rows)])
+    return rows
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FitResult(FromData):
+    """`fits`, best first; `refused` has the reason for each family that has none."""
+
+    kind: ClassVar[str]
+    fits: Sequence[Fit]
+    refused: Mapping[str, str]
+
+    @property
+    def best(self) -> Any:
+        return self.fits[0]
+
+    def __getitem__(self, family: str) -> Any:
+        """One family's fit, as in `result["weibull"]`."""
+        found = {fit.family: fit for fit in self.fits}
+        if (name := choose([family], [*found, *self.refused])[0]) in self.refused:
+            raise NoAnswerError(f"{name}: {self.refused[name]}")
+        return found[name]
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The best fit's values for the scenario that it feeds, ready for `simulate`."""
+        if not self.best.settings:
+            others = listed(fit.family for fit in self.fits if fit.settings)
+            advice = f"; choose with --family among {others}" * bool(others)
+            raise NoAnswerError(f"the best fit, {self.best.family}, feeds no scenario{advice}")
+        return dict(next(iter(self.best.settings.values())))
+
+    @property
+    def title(self) -> str:
+        return f"{self.source}: fitted as {self.kind}"
+
+    @property
+    def answer(self) -> str:
+        return f"The best fit is {self.best}."
+
+    def records(self) -> list[dict[str, Any]]:
+        return [record for fit in self.fits for record in parameter_records(fit)]
+
+    def details(self) -> dict[str, Any]:
+        fits = {"fits": [fit.to_dict() for fit in self.fits], "refused": dict(self.refused)}
+        return {"kind": self.kind} | super().details() | fits
+
+    def _ranking(self, heading: str, **columns: Sequence[str]) -> Display:
+        rows = [
+            [
+                *(column[place] for column in columns.values()),
+                f"{fit.log_likelihood:.6f}",
+                f"{fit.aic:.2f}",
+                f"{(fit.aic or 0) - self.best.aic:.2f}",
+            ]
+            for place, fit in enumerate(self.fits)
+        ]
+        names = [name.replace("_", " ") for name in columns]
+        return Display([*names, "log-likelihood", "AIC", "above best"], rows, caption=heading)
+
+    def _parameters(self) -> Display:
+        rows = [
+            [fit.family * (not place), *cells]
+            for fit in self.fits
+            for place, cells in enumerate(parameter_cells(fit))
+        ]
+        header = ("family", "parameter", "estimate", f"{self.level} low", f"{self.level} high")
+        return Display((*header, "method"), rows, labels=2)
+
+    def _flags(self) -> list[Display]:
+        rows = [
+            (fit.family, f"dependsim run {scenario} {fit.flags(scenario)}")
+            for fit in self.fits
+            for scenario in fit.settings
+        ]
+        return [Display(("family", "to simulate it"), rows, labels=2)] if rows else []
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LifetimesResult(FitResult):
+    """As a parameter's value in `simulate`, it stands for its best fit."""
+
+    kind = "lifetimes"
+    fits: Sequence[LifetimeFit]
+    sample: Lifetimes
+
+    @property
+    def uncertain(self) -> Uncertain:
+        return self.fits[0].uncertain
+
+    @property
+    def fitted_value(self) -> Distribution:
+        return self.fits[0].distribution
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {UNNAMED: self.best}
+
+    def displays(self) -> list[Display]:
+        laws = [fit.distribution for fit in self.fits]
+        ranking = self._ranking(
+            'Best first. Give any of them to --set NAME="…" as it stands.',
+            distribution=[str(law) for law in laws],
+            median=[f"{law.quantile(0.5):.5g}" for law in laws],
+            mean=[f"{law.mean:.5g}" for law in laws],
+        )
+        return [self.summary.display(), ranking, self._parameters()]
+
+    def plot(self) -> Figure:
+        """Each fit against Kaplan-Meier, on Weibull paper and as survival curves."""
+        from dependsim.analysis.fitting.figures import plot_lifetimes
+
+        return plot_lifetimes(self)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GrowthResult(FitResult):
+    kind = "growth"
+    fits: Sequence[GrowthFit]
+    history: History
+    trend: Trend
+
+    @property
+    def answer(self) -> str:
+        return f"{self.trend.verdict(self.confidence).capitalize()}. {super().answer}"
+
+    def details(self) -> dict[str, Any]:
+        verdict = {"test": "laplace", "verdict": self.trend.verdict(self.confidence)}
+        return super().details() | {"trend": verdict | self.trend._asdict()}
+
+    def displays(self) -> list[Display]:
+        statistic, p_value = self.trend
+        test = [(self.trend.verdict(self.confidence), f"{statistic:.2f}", f"{p_value:.2g}")]
+        ranking = self._ranking(
+            "Best first.",
+            family=[fit.family for fit in self.fits],
+            final_failure_rate=[f"{fit.rate:.4g}" for fit in self.fits],
+        )
+        trend = Display(("Laplace's trend test", "statistic", "p-value"), test)
+        return [self.summary.display(), trend, ranking, self._parameters(), *self._flags()]
+
+    def plot(self) -> Figure:
+        """The failures so far, against each model's mean."""
+        from dependsim.analysis.fitting.figures import plot_growth
+
+        return plot_growth(self)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FleetResult(FitResult):
+    kind = "fleet"
+    fleet: Fleet
+    interaction_share: float
+    rate_ratio: float
+
+    def details(self) -> dict[str, Any]:
+        assumed = {"interaction_share": self.interaction_share, "rate_ratio": self.rate_ratio}
+        return super().details() | {"assumed": assumed}
+
+    def displays(self) -> list[Display]:
+        return [self.summary.display(), self._parameters(), *self._flags()]
+
+    def plot(self) -> Figure:
+        """The two least-squares fits: failures against time, and against each cohort's exposure."""
+        from dependsim.analysis.fitting.figures import plot_fleet
+
+        return plot_fleet(self)

@@ -1,0 +1,166 @@
+"""The rejuvenation timer that a sample recommends, and how far to trust it.
+
+This is the estimator of Dohi, Iwamoto and Kaio: the observed time at which the tangent touches the
+empirical total-time-on-test curve.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dependsim.analysis import ttt
+from dependsim.analysis.fitting.lifetimes import LifetimeFit
+from dependsim.analysis.fitting.sample import Lifetimes
+from dependsim.sim.errors import DependsimError, NoAnswerError, unknown
+
+OBJECTIVES = ("cost_effectiveness", "availability")
+RESAMPLES, DRAWS = 1000, 200
+_MOST_TIMES = 2000  # a larger sample is grouped for the bootstrap
+
+
+class Timer(NamedTuple):
+    """A timer, infinite for never, with its range; and what it `earns`, with an interval.
+
+    `apparent` is what it seems to earn on the data that chose it, which is too much.
+    """
+
+    time: float
+    low: float
+    high: float
+    apparent: float
+    earns: float
+    earns_low: float
+    earns_high: float
+
+
+@dataclass(frozen=True)
+class Stakes:
+    """The mean time spent `robust`, and the loss from one `failure` and from one `restart`.
+
+    A loss is a cost, or for availability a downtime. Either way the best timer has the most up
+    time per unit of loss, which is called the yield here.
+    """
+
+    objective: str
+    robust: float
+    failure: float
+    restart: float
+
+    @classmethod
+    def of(cls, values: Mapping[str, float], objective: str) -> Stakes:
+        """From the means and costs, under the names of the `rejuvenation` scenario."""
+        if objective not in OBJECTIVES:
+            raise unknown("objective", objective, OBJECTIVES)
+        for name in (name for name, value in values.items() if not math.isfinite(value)):
+            raise DependsimError(f"{name} needs a finite mean")
+        failure, restart = (
+            values[f"{part}_time"] * values.get(f"{part}_cost", 1.0)
+            for part in ("repair", "rejuvenation")
+        )
+        if min(failure, restart) == 0:
+            raise NoAnswerError(
+                "a failure and a rejuvenation must each have a time and a cost above 0, or "
+                "there is nothing to weigh"
+            )
+        return cls(objective, values["aging_time"], failure, restart)
+
+    @property
+    def can_pay(self) -> bool:
+        return self.failure > self.restart
+
+    def yields(self, area: Any, probability: Any) -> Any:
+        return (self.robust + area) / (self.restart + (self.failure - self.restart) * probability)
+
+    def worth(self, value: float) -> float:
+        """A yield as the objective."""
+        return float(value / (1 + value) if self.objective == "availability" else value)
+
+    def tangent(self, curve: ttt.Transform) -> ttt.Tangent:
+        if not self.can_pay:
+            return ttt.Tangent(math.inf, float(curve.probability[-1]), 1.0, math.nan, math.nan)
+        return curve.tangent(self.robust / curve.mean, self.restart / (self.failure - self.restart))
+
+    def best(self, curve: ttt.Transform) -> tuple[float, float]:
+        """The best timer on a curve, and its yield."""
+        point = self.tangent(curve)
+        return point.time, float(self.yields(point.scaled * curve.mean, point.probability))
+
+    def at(self, curve: ttt.Transform, timer: float) -> float:
+        """The yield of any timer, on the curve of a law."""
+        assert curve.law is not None
+        if math.isinf(timer):
+            return float(self.yields(curve.mean, 1.0))
+        area = np.interp(timer, curve.times[:-1], curve.area[:-1])
+        return float(self.yields(area, curve.law.cdf(timer)))
+
+
+def nonparametric(
+    sample: Lifetimes, stakes: Stakes, confidence: float, random: np.random.Generator
+) -> Timer:
+    """The paper's timer, with Efron's bootstrap correction for the optimism of its yield."""
+    curve = ttt.from_data(sample)
+    time, apparent = stakes.best(curve)
+    if math.isinf(time) and math.isfinite(curve.times[-1]):  # the data end before all have failed
+        return Timer(time, time, time, math.nan, math.nan, math.nan, math.nan)
+    grouped = _grouped(sample)
+    reference = ttt.from_data(grouped)
+    chosen, seeming = np.array([_resampled(grouped, stakes, random) for _ in range(RESAMPLES)]).T
+    places = np.searchsorted(reference.times, chosen).clip(max=len(reference.times) - 1)
+    real = stakes.yields(reference.area[places], reference.probability[places])
+    tails = [(1 - confidence) / 2, (1 + confidence) / 2]
+    # A resample can choose only times that were observed, and the optimum lies between them.
+    first, last = np.quantile(places, tails, method="inverted_cdf")
+    ends = np.concatenate([[0.0], reference.times, [math.inf]])
+    low, high = (ends[first], ends[last + 2]) if stakes.can_pay else (time, time)
+    with np.errstate(invalid="ignore"):
+        least, most = apparent / np.quantile(np.nan_to_num(seeming / real, nan=1.0), tails[::-1])
+    earns = np.clip(apparent - np.mean(seeming - real), least, most)
+    worths = map(stakes.worth, (apparent, earns, least, most))
+    return Timer(time, float(min(low, time)), float(max(high, time)), *worths)
+
+
+def _resampled(
+    sample: Lifetimes, stakes: Stakes, random: np.random.Generator
+) -> tuple[float, float]:
+    """The timer of one bootstrap sample, and its yield there."""
+    resample = sample.resample(random)
+    if resample.exposure == 0:
+        return 0.0, stakes.yields(0.0, float(resample.failures.any()))
+    return stakes.best(ttt.from_data(resample))
+
+
+def _grouped(sample: Lifetimes) -> Lifetimes:
+    """Neighbouring times, joined at their mean."""
+    if len(sample.times) <= _MOST_TIMES:
+        return sample
+    group = np.arange(len(sample.times)) * _MOST_TIMES // len(sample.times)
+    units = sample.failures + sample.censored
+    total, size, failures, censored = (
+        np.bincount(group, each).astype(float)
+        for each in (sample.times * units, units, sample.failures, sample.censored)
+    )
+    return Lifetimes(total / size, failures, censored)
+
+
+def parametric(
+    fit: LifetimeFit, stakes: Stakes, confidence: float, random: np.random.Generator
+) -> Timer:
+    """The best timer for a fitted law, and its spread over laws as plausible as that one."""
+    time, apparent = stakes.best(ttt.from_distribution(fit.distribution))
+    times, yields = [], []
+    for point in fit.uncertain.source.draw(DRAWS, random):
+        try:
+            curve = ttt.from_distribution(fit.uncertain.build(point))
+        except (DependsimError, ArithmeticError):
+            raise NoAnswerError(f"the {fit.family} fit is too uncertain") from None
+        times.append(stakes.best(curve)[0])
+        yields.append(stakes.at(curve, time))
+    tails = [(1 - confidence) / 2, (1 + confidence) / 2]
+    low, high = np.quantile(times, tails, method="inverted_cdf")
+    least, middle, most = np.quantile(yields, [tails[0], 0.5, tails[1]])
+    return Timer(time, float(low), float(high), *map(stakes.worth, (apparent, middle, least, most)))
