@@ -91,7 +91,7 @@ class Transform:
         marker = "." if self.law is None and len(drawn) <= 200 else ""
         label = "data" if self.law is None else str(self.law)
         ax.plot(self.probability[drawn], self.scaled[drawn], marker=marker, label=label[:60])
-        ax.plot([0, 1], [0, 1], ":", color="grey", label="no ageing")
+        ax.plot([0, self.probability[-1]], [0, 1], ":", color="grey", label="no ageing")
         if tangent is not None:
             timer = "never" if tangent.time == math.inf else f"{tangent.time:.4g}"
             ax.plot(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from dependsim.analysis.fitting.fitting import opened
+from dependsim.analysis.fitting.fitting import as_names, opened
 from dependsim.analysis.fitting.schedules import Schedule, make_schedule
 from dependsim.analysis.fitting.timers import Stakes
 from dependsim.analysis.options import checked_fraction, checked_seed
@@ -49,7 +49,7 @@ def schedule(
         return make_schedule(
             table,
             stakes,
-            [families] if isinstance(families, str) else list(families or ()),
+            as_names(families),
             source=source,
             confidence=checked_fraction("confidence", confidence, 0.95),
             seed=checked_seed(seed),

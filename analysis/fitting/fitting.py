@@ -24,7 +24,12 @@ from dependsim.analysis.options import checked_fraction
 from dependsim.sim.errors import DependsimError, listed, naming, unknown
 
 _FEW_FAILURES = 10
-_ASSUMED = {"removal_probability": "growth", "interaction_share": "fleet", "rate_ratio": "fleet"}
+_ONLY_FOR = {
+    "removal_probability": "growth",
+    "repair_families": "outages",
+    "interaction_share": "fleet",
+    "rate_ratio": "fleet",
+}
 
 
 def fit(
@@ -34,6 +39,7 @@ def fit(
     families: Iterable[str] | str = (),
     confidence: float = 0.95,
     removal_probability: float | None = None,
+    repair_families: Iterable[str] | str = (),
     interaction_share: float | None = None,
     rate_ratio: float | None = None,
     **reading: Any,
@@ -45,6 +51,7 @@ def fit(
     - `kind`: `lifetimes`, `growth`, `outages` or `fleet`. Default: what the columns suggest.
     - `families`: which to fit. Default: all of the kind, but for lifetimes only the continuous.
     - `removal_probability`: Goel-Okumoto's p, which data cannot identify. Default: 1.
+    - `repair_families`: those for an outage log's repairs. Default: as `families`.
     - `interaction_share`, `rate_ratio`: a fleet's assumed F and G. Default: 0.15 and 5.
     - `reading`: `columns`, `failed`, `masked`, `layout`, `since`, `until`, `units`, `time_unit`,
       `dates`, `decimal`, `separator`, `encoding` and `sheet`, as the flags of those names.
@@ -52,15 +59,16 @@ def fit(
     `result.best` and `result["weibull"]` are fits. For outages, see `result.write_model`.
     """
     confidence = checked_fraction("confidence", confidence, 0.95)
-    names = [families] if isinstance(families, str) else list(families or ())
+    names = as_names(families)
     if kind is not None and kind not in KINDS:
         raise unknown("kind of data", kind, KINDS)
-    given = (removal_probability, interaction_share, rate_ratio)
-    assumed = {name: x for name, x in zip(_ASSUMED, given, strict=True) if x is not None}
+    given = (removal_probability, as_names(repair_families) or None, interaction_share, rate_ratio)
+    assumed = {name: x for name, x in zip(_ONLY_FOR, given, strict=True) if x is not None}
     with opened(data, reading) as (table, source):
         kind = kind or guess_kind(table)
-        for name in (name for name in assumed if _ASSUMED[name] != kind):
-            raise DependsimError(f"--{name.replace('_', '-')} is for --as {_ASSUMED[name]} only")
+        for name in (name for name in assumed if _ONLY_FOR[name] != kind):
+            flag = name.replace("_", "-").replace("families", "family")
+            raise DependsimError(f"--{flag} is for --as {_ONLY_FOR[name]} only")
         fitter: Any = {
             "lifetimes": _lifetimes,
             "growth": _growth,
@@ -68,6 +76,10 @@ def fit(
             "fleet": _fleet,
         }
         return fitter[kind](table, names, {"source": source, "confidence": confidence}, **assumed)
+
+
+def as_names(names: Iterable[str] | str | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(map(str, names or ()))
 
 
 @contextmanager
@@ -122,13 +134,21 @@ def _growth(
     )
 
 
-def _outages(table: Table, families: Sequence[str], common: dict[str, Any]) -> OutagesResult:
+def _outages(
+    table: Table, families: Sequence[str], common: dict[str, Any], **chosen: Sequence[str]
+) -> OutagesResult:
     log, summary = read_log(table)
-    causes, notes = fit_outages(log, families, common["confidence"]), list(table.notes)
+    causes, notes = fit_outages(log, families, common["confidence"], **chosen), list(table.notes)
     if few := [cause.name for cause in causes if cause.known < FEWEST_FOR_SHAPE]:
         notes.append(f"too few outages to show a shape, so fitted as exponential: {listed(few)}")
     if summary.facts["masked"]:
-        notes.append("each masked outage is shared among the causes, by their hazards at that age")
+        notes.append("each masked outage is shared among the causes, by its age and its length")
+    ratio = sum(c.outages * c.repair.distribution.mean for c in causes) / log.downtimes.sum()
+    if abs(ratio - 1) > 0.1:
+        notes.append(
+            f"the fitted repairs add up to {ratio:.0%} of the logged downtime, so the model's will "
+            "be off; --repair-family gamma keeps each cause's mean"
+        )
     return OutagesResult(**common, summary=summary, notes=notes, log=log, causes=causes)
 
 

@@ -146,10 +146,15 @@ def _jelinski_moranda(history: History, confidence: float) -> GrowthFit:
     for key in ("parameters", "intervals"):
         fields[key] = dict(reversed(fields[key].items()))
     each, faults = math.exp(optimum.point[0]) / end, process.faults(optimum.point[1])
-    settings = {}
-    if faults <= _MOST_LISTED:
-        rates = tuple(rounded(each * max(faults - n, 0)) for n in range(math.ceil(faults) + 1))
-        settings["multitask"] = {"hazard_rates": rates, "debug_success": 1.0}
+
+    def rates(point: Array) -> tuple[float, ...]:
+        # A draw may hold far more faults than the estimate. The last rate serves beyond the list.
+        left = process.faults(point[1])
+        listed = range(min(math.ceil(left), 5 * _MOST_LISTED) + 1)
+        return tuple(rounded(math.exp(point[0]) / end * max(left - n, 0)) for n in listed)
+
+    values = fits.uncertain(optimum, hazard_rates=rates) | {"debug_success": 1.0}
+    settings = {"multitask": values} if faults <= _MOST_LISTED else {}
     rate = each * (faults - history.failures)
     return _fit("jelinski-moranda", process, optimum, fields, settings, rate)
 

@@ -198,4 +198,4 @@ class Moranda(Birth):
         n = np.arange(10.0 * self.size)
         with np.errstate(over="ignore"):
             means = np.cumsum(np.exp(-point[0] - self.log_factor(point[1], n)))
-        return np.interp(times, np.append(0.0, means), np.append(0.0, n + 1))
+        return np.asarray(np.interp(times, np.append(0.0, means), np.append(0.0, n + 1)))

@@ -83,7 +83,8 @@ class OutageLog:
     def lives(self) -> tuple[Array, Codes, Array]:
         """Each spell of work: its length, the cause that ended it, and how many units had it.
 
-        Every unit is taken to be new when the window opens, and again after each outage.
+        Those that an outage ended come first, in the outages' order. Every unit is taken to be
+        new when the window opens, and again after each outage.
         """
         first = np.append(True, self.unit[1:] != self.unit[:-1])
         last = np.append(first[1:], True) & np.isfinite(self.end)

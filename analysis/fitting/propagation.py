@@ -38,6 +38,11 @@ class FittedEstimate(Estimate):
     fit_low: float = field(default=-math.inf, kw_only=True)
     fit_high: float = field(default=math.inf, kw_only=True)
 
+    def in_words(self, confidence: float | None) -> str:
+        ends = self.fit_low, self.fit_high
+        low, high = (show_to_width(end, self.fit_high - self.fit_low) for end in ends)
+        return f"{super().in_words(confidence)}; the fit leaves {low} to {high} open"
+
 
 @dataclass(frozen=True, repr=False)
 class FittedResult(Result):
@@ -59,11 +64,12 @@ class FittedResult(Result):
     def displays(self) -> list[Display]:
         level, rows = f"{100 * (self.confidence or 0):g}%", []
         for row in self.estimates:
-            numbers, width = (row.estimate, row.fit_low, row.fit_high), row.fit_high - row.fit_low
+            best = row.estimate if row.exact is None else row.exact
+            numbers, width = (best, row.fit_low, row.fit_high), row.fit_high - row.fit_low
             label = row.label + ("" if row.value is None else f" = {row.value}")
             rows.append([label, *(show_to_width(number, width) for number in numbers)])
         caption = f"Uncertainty from the fit of {listed(self.fitted)}, in {self.draws:,} draws"
-        header = ("measure", "estimate", f"fit {level} low", f"fit {level} high")
+        header = ("measure", "at the best fit", f"fit {level} low", f"fit {level} high")
         return [*super().displays(), Display(header, rows, caption=caption)]
 
     def plot(self) -> Figure:
@@ -136,6 +142,8 @@ class _Evaluator:
             "progress": False,
             "save": None,
             "resume": False,
+            "overwrite": False,
+            "values": None,
         }
 
     def __call__(self, parameters: Mapping[str, Any]) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -56,7 +57,7 @@ def parameter_records(fit: Fit) -> list[dict[str, Any]]:
 
 def parameter_cells(fit: Fit) -> list[list[str]]:
     """Each parameter's name, estimate and interval, and the method."""
-    rows = []
+    rows: list[list[str]] = []
     for name, value in fit.parameters.items():
         low, high = fit.intervals[name]
         # A q or a decay can be so near 1 that its first digits say nothing.
@@ -110,6 +111,9 @@ class FitResult(FromData):
     def details(self) -> dict[str, Any]:
         fits = {"fits": [fit.to_dict() for fit in self.fits], "refused": dict(self.refused)}
         return {"kind": self.kind} | super().details() | fits
+
+    def __repr__(self) -> str:
+        return re.sub("─{120,}", "─" * 100, super().__repr__())  # a command can fill many lines
 
     def _ranking(self, heading: str, **columns: Sequence[str]) -> Display:
         rows = [

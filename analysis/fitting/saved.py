@@ -62,7 +62,7 @@ class _Rows:
         return np.zeros(1)
 
     def draw(self, count: int, random: np.random.Generator) -> Array:
-        return 1.0 + np.resize(random.permutation(self.size), (count, 1))
+        return np.resize(1 + random.permutation(self.size), (count, 1)).astype(float)
 
 
 def load_fit(path: str | os.PathLike[str], name: str | None = None) -> dict[str, Any]:
@@ -101,5 +101,5 @@ def _read(path: Path) -> tuple[dict[str, str], dict[str, list[str]]]:
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
         pass
     raise DependsimError(
-        "it is not a saved fit; write one with `dependsim fit DATA --save-fit FILE`"
+        "it is not a saved fit; `dependsim fit --save-fit` writes one"
     )

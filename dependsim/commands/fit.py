@@ -30,6 +30,13 @@ from dependsim.commands._output import presents
 @click.option("--units", type=_options.Count(), help="Outages: all units, failed or not.")
 @click.option("--masked", multiple=True, metavar="CAUSE", help="Outages: a word for unknown.")
 @click.option(
+    "--repair-family",
+    "repair_families",
+    multiple=True,
+    metavar="NAME",
+    help="Outages: fit the repairs with this. Default: as --family.",
+)
+@click.option(
     "--model",
     type=Path,
     metavar="FILE.toml",

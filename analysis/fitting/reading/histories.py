@@ -51,7 +51,7 @@ def _times(table: Table) -> tuple[History, str, str]:
         table.check(
             opening & (opening.cumsum() > 1), status, "starts a second system; fit each alone"
         )
-    layout = "dates" if read.dated else _layout(table, column, values, marked=opening.any())
+    layout = "dates" if read.dated else _layout(table, column, values, marked=bool(opening.any()))
     if layout == "gaps":
         values = np.cumsum(values)
         _check_against_cumulative(table, values)

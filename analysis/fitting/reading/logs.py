@@ -40,8 +40,8 @@ def read_log(table: Table) -> tuple[OutageLog, Summary]:
     )
     if len(log.merged) and table.unused and not {"unit"} & {*table.used, *table.hints.columns}:
         raise DependsimError(
-            f"outages overlap, and none of {listed(each.name for each in table.unused)} is known as "
-            "the unit; add --column unit=NAME, or --column unit=none for a single system"
+            f"outages overlap, and none of {listed(each.name for each in table.unused)} is known "
+            "as the unit; add --column unit=NAME, or --column unit=none for a single system"
         )
     merged = np.flatnonzero(inside)[log.merged]
     table.note(merged, "merged into an outage of the same unit that they overlap or touch")
@@ -63,9 +63,9 @@ def read_log(table: Table) -> tuple[OutageLog, Summary]:
 
 
 def _find_columns(table: Table) -> None:
-    if not table.has_header and not table.hints.columns and len(table.columns) == 4:
-        if all(map(moments.holds_moments, table.columns[1:3])):
-            table.used |= zip(("unit", "start", "end", "cause"), table.columns, strict=True)
+    bare = not table.has_header and not table.hints.columns and len(table.columns) == 4
+    if bare and all(map(moments.holds_moments, table.columns[1:3])):
+        table.used |= zip(("unit", "start", "end", "cause"), table.columns, strict=True)
     table.find(
         "start",
         "start",

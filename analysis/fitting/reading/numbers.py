@@ -13,7 +13,8 @@ from dependsim.sim.distributions.base import Array
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _FORMS = {
     mark: re.compile(
-        rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+)(?:[{point}]\d*)?(?:[eE][-+]?\d+)?"
+        rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+)"
+        rf"(?:[{point}]\d*)?(?:[eE][-+]?\d+)?"
     )
     for mark, point, group in (("point", ".", ","), ("comma", ",", "."))
 }
