@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from itertools import count as counting
 from itertools import groupby
 
-from dependsim.analysis.intervals.advice import FEW, is_random
+from dependsim.analysis.intervals.advice import FEW, ROWS, is_random
 from dependsim.analysis.intervals.estimation import by_quantity, evidence
 from dependsim.analysis.result import Estimate
 from dependsim.analysis.tally import Tally
@@ -54,7 +54,8 @@ class Stopping:
         assert self.precision is not None
         quantities = tally.experiment.quantities
         # The default has a say whatever the method: Student's is narrowest when it is wrong.
-        for method in dict.fromkeys(("auto", tally.method)):
+        # Student's is asked first only because it is the quickest to say no.
+        for method in dict.fromkeys(("student", "auto", tally.method)):
             if any(
                 _relative_half_width(rows) > self.precision
                 for rows in by_quantity(tally, self.confidence, method)
@@ -77,9 +78,10 @@ class Stopping:
         if reached <= self.precision:
             return []
         assert row.n is not None
+        unit = ROWS.get(row.method.partition(",")[0], "replications")
         text = (
             f"precision {self.precision:g} was not reached within the budget of {row.n:,} "
-            f"replications: {row.label} "
+            f"{unit}: {row.label} "
         )
         if reached < 1:
             needed = float(f"{row.n * (reached / self.precision) ** 2:.2g}")

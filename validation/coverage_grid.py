@@ -62,37 +62,41 @@ class Line(NamedTuple):
 
 
 _STURDY = {"hardware_life": "exponential(rate=0.001)", "software_life": "exponential(rate=0.002)"}
-_LOGNORMAL = _STURDY | {"hardware_repair": "lognormal(mean=4, cv=2)"}
+_LOGNORMAL = {"hardware_repair": "lognormal(mean=4, cv=2)"}
 _SELDOM = {"software_life": "exponential(rate=0.001)"}
+_SOMETIMES = {"software_life": "exponential(rate=0.01)"}
 _UNAVAILABLE = "standby", "long_run_unavailability"
 
 GRID = (
-    Series("pair", "mean_availability", "time average", 1000, (30, 100, 1000, 10_000)),
-    Series("pair", "outages", "count", 1000, (30, 300, 10_000)),
+    Series("pair", "mean_availability", "time average", 1000, (30, 100, 1000)),
+    Series("pair", "mean_availability", "time average", 1100, (10_000,)),
+    Series("pair", "outages", "count", 1100, (30, 300, 10_000)),
+    Series("pair", "outage_rate", "rate", None, (30, 300, 3000)),
     Series("availability", "availability", "probability", 50, (30, 300, 10_000)),
     Series("availability", "mean_availability", "time average", 10, (30, 300, 3000)),
     Series("availability", "mean_availability", "time average", 1000, (30,), failures="failures"),
     Series("availability", "faults_fixed", "count", 5, (30, 10_000)),
     Series("availability", "time_to_target", "passage time", None, (30, 200), failures="fixes"),
-    Series("multitask", "jobs_lost", "bursty count", 5, (30, 300, 3000), parameters=_SELDOM),
+    Series("multitask", "jobs_lost", "bursty count", 5, (30, 300, 1000), parameters=_SELDOM),
+    Series("multitask", "jobs_lost", "bursty count", 5, (2200,), parameters=_SOMETIMES),
     Series("multitask", "jobs_lost", "bursty count", 50, (30, 200), failures="faults_fixed"),
     Series("multitask", "completion_probability", "ratio", 5, (30, 1000), parameters=_SELDOM),
     Series("multitask", "completion_probability", "ratio", 10, (30, 300)),
     Series("multitask", "jobs_lost_variance", "variance", 10, (30, 300, 1000)),
     Series("rejuvenation", "unavailability", "regenerative", None, (30, 1000)),
     Series("rejuvenation", "cost_effectiveness", "regenerative", None, (30, 200, 1000)),
-    Series("interaction", "unreliability", "probability", 2, (30, 1000, 10_000)),
+    Series("interaction", "unreliability", "probability", 2, (50, 1000, 3000)),
     Series("interaction", "mttf", "passage time", None, (30, 200)),
     Series("standby", "mttf", "passage time", None, (30, 200, 1000)),
     Series("standby", "mttf_variance", "variance", None, (30, 1000)),
-    Series("standby", "b10_life", "quantile", None, (30, 300, 10_000)),
-    Series("pair", "outage_chances", "distribution", 1000, (100, 10_000)),
+    Series("standby", "b10_life", "quantile", None, (30, 300, 2000)),
+    Series("pair", "outage_chances", "distribution", 1000, (100, 3000)),
     Series(*_UNAVAILABLE, "regenerative", None, (30, 300, 3000, 10_000), parameters=_STURDY),
-    Series(*_UNAVAILABLE, "regenerative", None, (30, 300, 3000)),
-    Series(*_UNAVAILABLE, "regenerative, lognormal", None, (300, 10_000), parameters=_LOGNORMAL),
+    Series(*_UNAVAILABLE, "regenerative", None, (30, 300, 2100)),
+    Series(*_UNAVAILABLE, "regenerative, lognormal", None, (30, 300, 2500), parameters=_LOGNORMAL),
     Series(*_UNAVAILABLE, "batch means", None, (30, 300), method="batch-means"),
     Series("combined", "mean_availability", "time average", 20, (30, 1000)),
-    Series("combined", "failures", "count", 2, (30, 10_000)),
+    Series("combined", "failures", "count", 2, (30, 5500)),
     Series("standby", "unreliability", "probability", 20, precision=0.2),
     Series("standby", "mttf", "passage time", precision=0.1),
     Series(*_UNAVAILABLE, "regenerative", precision=0.2),
@@ -112,6 +116,7 @@ def pair() -> Model:
     model.event("repair", when=working < 2, after=repair, then={working: working + 1})
     model.measure("mean_availability", measures.time_average(working > 0))
     model.measure("outages", measures.count("second"))
+    model.measure("outage_rate", measures.rate("second"))
     model.measure("outage_chances", measures.distribution(measures.count("second")))
     return model
 

@@ -16,13 +16,13 @@ from dependsim.sim.trees import show_number
 FEW, ENOUGH = 10, 100
 """Effective failures: too few to judge by, and enough to know their mean to about ±20%."""
 _RARE = 0.02  # the share of rows with a failure, below which rare-event sampling pays
-_ROWS = {"regenerative": "cycles", "batch means": "batches"}
+ROWS = {"regenerative": "cycles", "batch means": "batches"}
 _UNGUARDED = ("student", "delta", "jackknife", "bootstrap")
 
 
 def rows_are(experiment: Experiment) -> str:
     """What an experiment's rows are called."""
-    return _ROWS.get(experiment.scheme, "replications")
+    return ROWS.get(experiment.scheme, "replications")
 
 
 def is_random(quantity: Quantity) -> bool:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from dependsim.analysis.intervals.classical import t_quantile
 
-_ROOT_TOLERANCE = 1e-9
+_ROOT_TOLERANCE = 1e-7
 
 
 class Shape(NamedTuple):

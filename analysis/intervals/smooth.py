@@ -184,5 +184,7 @@ class Ratio:
 
 def smooth(tally: Tally, quantity: Quantity) -> Mean | Variance | Ratio:
     if quantity.statistic == "ratio":
-        return Ratio(tally, quantity)
-    return (Variance if quantity.statistic == "variance" else Mean)(tally, quantity)
+        return tally.derived(Ratio, quantity)
+    if quantity.statistic == "variance":
+        return tally.derived(Variance, quantity)
+    return tally.derived(Mean, quantity)

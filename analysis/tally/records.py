@@ -105,7 +105,8 @@ class Frequencies(NamedTuple):
                 f"the count ranges over more than {MOST_COUNT_VALUES:,} values; "
                 "ask for quantiles instead"
             )
-        counts = np.bincount((column - least).astype(np.intp), minlength=size).astype(float)
+        places = np.subtract(column, least, out=np.empty(len(column), np.intp), casting="unsafe")
+        counts = np.bincount(places, minlength=size).astype(float)
         start = int(self.least[0] - least) if len(self.least) else 0
         counts[start : start + len(self.counts)] += self.counts
         return Frequencies(np.array([least]), counts)

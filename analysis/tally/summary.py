@@ -13,7 +13,7 @@ from dependsim.sim.errors import NoAnswerError
 from dependsim.sim.observation import Batch
 
 RESAMPLING = ("bootstrap", "jackknife")
-_BLOCK_VALUES = 2**16  # half a megabyte, which stays in a core's cache
+_BLOCK_VALUES = 2**17  # a megabyte, which stays in a core's cache
 
 
 class Summary(NamedTuple):
@@ -33,7 +33,7 @@ class Summary(NamedTuple):
 
 def block_rows(experiment: Experiment) -> int:
     """The rows in a block: a power of two. Batches of whole blocks are the cheapest to tally."""
-    return 1 << (min(max(_BLOCK_VALUES // experiment.width, 16), 1024).bit_length() - 1)
+    return 1 << (min(max(_BLOCK_VALUES // experiment.width, 16), 8192).bit_length() - 1)
 
 
 class Layout:
@@ -51,8 +51,12 @@ class Layout:
                 self.pairs.setdefault(Pair.of(quantity), len(self.pairs))
             if quantity.statistic in ("quantile", "distribution") or method in RESAMPLING:
                 self.recorded.setdefault(quantity, len(self.recorded))
+        self._nothing: Blocks | None = None
 
     def blocks(self, rows: Array, length: int | None = None) -> Blocks:
+        if not len(rows):  # so it is with every small batch
+            self._nothing = self._nothing or Blocks.of(rows, 1, [*self.spreads], [*self.pairs])
+            return self._nothing
         return Blocks.of(rows, length or self.block, list(self.spreads), list(self.pairs))
 
     def summarise(self, first: int, batch: Batch) -> Summary:

@@ -9,11 +9,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dependsim.analysis.experiment import Quantity
 from dependsim.sim.compiled.cache import Routine, generated
 from dependsim.sim.compiled.memory import address
 from dependsim.sim.distributions.base import Array
+
+_SCRATCH = np.zeros(8 * 64)  # each call works in a copy
 
 
 class Pair(NamedTuple):
@@ -100,7 +103,7 @@ class Blocks(NamedTuple):
     def of(cls, rows: Array, length: int, spreads: Sequence[int], pairs: Sequence[Pair]) -> Blocks:
         """Sum up rows, whose number is a multiple of `length`."""
         rows = np.ascontiguousarray(rows, dtype=float)
-        plain = _run("column_sums", rows, length, (), rows.shape[1], 8)
+        plain = _run("column_sums", rows, length, _SCRATCH, rows.shape[1], 8)
         spread = _run("spread_sums", rows, length, spreads, len(spreads), 9)
         paired = _run("pair_sums", rows, length, pairs, len(pairs), 27)
         centres = plain[..., :1].copy(), spread[..., :1].copy()
@@ -116,6 +119,8 @@ class Blocks(NamedTuple):
         """One block that holds these blocks and the later ones."""
         if not len(later.extent):
             return self
+        if not len(self.extent) and len(later.extent) == 1:
+            return later
         both = np.concatenate([self.extent, later.extent])
         extent = added_in_order(self.extent, later.extent)
         extent[0, :, 0], extent[0, :, 1] = both[..., 0].min(axis=0), both[..., 1].max(axis=0)
@@ -127,15 +132,13 @@ class Blocks(NamedTuple):
         )
 
 
-def _run(
-    name: str, rows: Array, length: int, recipes: Sequence[object], series: int, size: int
-) -> Array:
+def _run(name: str, rows: Array, length: int, recipes: ArrayLike, series: int, size: int) -> Array:
     if not series:
         return np.empty((0, 0, size))
     output = np.zeros((len(rows) // length, series, size))
     if len(output):
         sizes = np.array([len(output), length, rows.shape[1], series], np.int64)
-        numbers = np.array(recipes or [0], float)
+        numbers = np.array(recipes, float)
         _kernel(name).call(address(rows), address(sizes), address(numbers), address(output))
     return output
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from dependsim.sim.observation import Batch
 
 FORMAT = 1
 Record = Window | Frequencies | Groups
+_T = TypeVar("_T")
 
 
 class Moments(NamedTuple):
@@ -48,6 +49,7 @@ class _Reading:
 
     def __init__(self, state: _State, layout: Layout) -> None:
         self.state, self._blocks = state, state.blocks
+        self.derived: dict[Any, Any] = {}
         if len(state.pending):
             self._blocks = state.blocks.then(layout.blocks(state.pending, len(state.pending)))
 
@@ -119,6 +121,12 @@ class Tally:
         """The two means of a ratio's `Pair`, and its central moments [i, j] for i + j ≤ 4."""
         place, (means, central) = self._layout.pairs[Pair.of(quantity)], self._read().pairs
         return means[place], central[place]
+
+    def derived(self, make: Callable[[Tally, Quantity], _T], quantity: Quantity) -> _T:
+        """`make(self, quantity)`, worked out once for the rows so far."""
+        kept, key = self._read().derived, (make, quantity)
+        found: _T = kept[key] if key in kept else kept.setdefault(key, make(self, quantity))
+        return found
 
     def record(self, quantity: Quantity) -> Any:
         """The `Window` of a quantile, the `Frequencies` of a distribution, or else `Groups`."""
