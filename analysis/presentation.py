@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
+_MOST_DECIMALS = 6
 # Where a spreadsheet may start a cell (some split at semicolons), if a formula's sign follows.
 _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[-=+@＝＋－＠])""")
 
@@ -135,9 +136,12 @@ def show_to_width(value: float | None, width: float | None = None) -> str:
         nines = -math.floor(math.log10(1 - value)) if 0.999 < value < 1 else 0
         return f"{value:.{min(max(10, nines + 4), 16)}g}"  # lest 1 − 1e-12 read as 1
     last = math.floor(math.log10(width / 2)) - 1
-    if value and not 1e-4 <= abs(value) < 1e9:
+    smallest = min(1e-4, 10.0 ** (last + 1)) if last >= -_MOST_DECIMALS else 1e-4
+    if value and not smallest <= abs(value) < 1e9:
         return f"{value:.{min(max(math.floor(math.log10(abs(value))) - last, 1), 15)}e}"
-    return f"{value:.{min(max(-last, 0), 15)}f}" if value or last > -7 else "0"
+    if last > 0:  # two digits stay, lest the low end of a wide interval read as 0
+        value = round(value, -min(last, math.floor(math.log10(abs(value) or 1)) - 1))
+    return f"{value:.{min(max(-last, 0), 15)}f}" if value or last >= -_MOST_DECIMALS else "0"
 
 
 def _strict(value: Any) -> Any:

@@ -107,7 +107,7 @@ def _result(
     if rare:
         from dependsim.analysis.rare import diagnose
 
-        diagnostics, said = diagnose([tally for tally in tallies if tally.count])
+        diagnostics, said = diagnose(tallies)
         notes += said
     if partial:
         notes.append("these estimates are partial: the run was interrupted")

@@ -8,6 +8,7 @@ import sys
 import sysconfig
 import types
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -91,7 +92,8 @@ def _parts(value: Any) -> list[Any]:
         case list() | tuple():
             return list(value)
         case types.ModuleType():
-            return [value.__name__]
+            file = getattr(value, "__file__", None) if is_users(value.__name__) else None
+            return [value.__name__, file and Path(file).is_file() and Path(file).read_bytes()]
         case types.CodeType():
             return [value.co_code, value.co_consts, value.co_names]
         case types.MethodType():
@@ -106,6 +108,10 @@ def _parts(value: Any) -> list[Any]:
             return [value.__qualname__, own]
     if dataclasses.is_dataclass(value):
         return [getattr(value, f.name) for f in dataclasses.fields(value) if f.name != "token"]
+    if not callable(value):  # a table, a date or a deque keeps its content out of `__dict__`
+        with suppress(Exception):
+            recipe = value.__reduce_ex__(4)
+            return [list(part) if isinstance(part, Iterator) else part for part in recipe]
     return [type(value), getattr(value, "__name__", None), getattr(value, "__dict__", None)]
 
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 import logging
 from collections import Counter
 from collections.abc import Callable
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,7 @@ class SavedRun:
         self._seen = Counter[str]()
         self.settings: dict[str, Any] = {}
         self.notes: list[str] = []
+        self.files: list[Path] = []
         self._overwrite, self._started = overwrite, False
         self._store: Store | None = None
         self._earlier: dict[str, Any] | None = None
@@ -79,6 +81,7 @@ class SavedRun:
     ) -> Filling:
         """The step that fills this tally, which is given its saved rows."""
         name = self._step(tally.method, tally.experiment, seed)
+        self.files += [values.path] if values else []
         return Filling(self, name, tally, stopping, values)
 
     def task(self, function: Callable[..., Any], task: Any) -> Task:
@@ -95,9 +98,10 @@ class SavedRun:
 
     def refusal(self, reason: str) -> DependsimError:
         self.store.put("run", self._earlier)  # the refused command's settings are not kept
+        command = f" (`{typed}`)" if (typed := self.earlier("command")) else ""
         return DependsimError(
-            f"cannot resume the run in {self.folder}: {reason}. Repeat its command with "
-            "--resume, or name another folder"
+            f"cannot resume the run in {self.folder}: {reason}. Repeat its command{command} "
+            "with --resume, or name another folder"
         )
 
     def close(self) -> None:
@@ -107,6 +111,12 @@ class SavedRun:
     def _start(self, kind: Any) -> None:
         facts = self._facts(kind)
         if self._earlier is not None:
+            if self._earlier["code"] != code_digest():
+                raise DependsimError(
+                    f"cannot resume the run in {self.folder}: another version of dependsim "
+                    f"({self._earlier['version']}) made it, and its replications may differ from "
+                    "this one's. Finish it with that version, or start again with --overwrite"
+                )
             before = self._earlier["facts"]
             for change, fact in facts.items():
                 if before.get(change) == fact:
@@ -118,16 +128,17 @@ class SavedRun:
         if not (self._store or self._overwrite) and (self.folder / FILE).exists():
             raise DependsimError(f"another run is using {self.folder}; name another folder")
         self._store = self._store or Store(self.folder / FILE, new=True)
-        self._store.put("run", {"facts": facts, "settings": self.settings})
+        maker = {"version": metadata.version("dependsim"), "code": code_digest()}
+        self._store.put("run", {**maker, "facts": facts, "settings": self.settings})
         self._started = True
 
     def _facts(self, kind: Any) -> dict[str, Any]:
         """What must stay as it was, each under the words that tell of its change."""
         of, first = self._fingerprints.of, self._fingerprints.first
-        facts: dict[str, Any] = {"another version of dependsim made it": code_digest()}
+        facts: dict[str, Any] = {}
         if first is not None:
             parameters = first.system.parameters
-            facts |= {
+            facts = {
                 "these parameters have changed": {n: of(x) for n, x in parameters.items()},
                 "the model has changed": of(first.system),
                 "the engine has changed": first.engine,

@@ -21,8 +21,9 @@ if TYPE_CHECKING:
 
 _INTERRUPTED = 130
 _SIZE = ("replications", "precision")
-_WITHOUT_EFFECT = ("out", "overwrite", "resume", "as_json", "workers", "executor")
-_NEEDS_OUT = {"resume": "--resume", "values": "--values", "figures": "--figures"}
+_EXTRA_FILES = ("values", "figures")
+_NEEDS_OUT = ("resume", *_EXTRA_FILES)
+_WITHOUT_EFFECT = ("out", "overwrite", "as_json", "workers", "executor", *_NEEDS_OUT)
 
 
 class _Recording(click.Option):
@@ -63,32 +64,33 @@ def presents(function: Callable[..., Presentable]) -> Callable[..., None]:
 
     @_flags
     @functools.wraps(function)
-    def command(
-        as_json: bool, out: Path | None, figures: tuple[str, ...], overwrite: bool, **arguments: Any
-    ) -> None:
+    def command(as_json: bool, out: Path | None, overwrite: bool, **arguments: Any) -> None:
         context = click.get_current_context()
         if out is None:
-            for name, flag in _NEEDS_OUT.items():
-                if context.params.get(name):
-                    raise DependsimError(f"{flag} needs a folder: add --out DIR")
+            for name in filter(arguments.get, _NEEDS_OUT):
+                raise DependsimError(f"--{name} needs a folder: add --out DIR")
+            del arguments["figures"]
             context.exit(_shown(function, arguments, as_json)[1])
 
         from dependsim.report import folder, page
 
         with ExitStack() as ending:  # the saved run keeps others out until all is written
             saved = _claimed(out, overwrite, arguments, ending)
-            model = _described(context, arguments)
+            if saved:
+                saved.settings["command"] = _repeating(context, arguments)
+            figures, model = arguments.pop("figures"), _described(context, arguments)
             result, status = _shown(function, arguments, as_json)
             seed = getattr(result, "seed", None)
-            words = _repeating(context, arguments | {"seed": seed})
+            repeating = _repeating(context, arguments | {"seed": seed})
             notes = saved.notes if saved else ()
-            origin = page.Origin(str(context.info_name), shlex.join(words), seed, model, notes)
+            origin = page.Origin(str(context.info_name), repeating, seed, model, notes)
             formats = () if status == _INTERRUPTED else ("png", *figures)  # plots take seconds
-            paths = folder.write(out, result, origin, formats, values=bool(arguments.get("values")))
+            paths = folder.write(out, result, origin, formats, saved.files if saved else ())
         lines = ["", *(f"Wrote {path}" for path in paths)]
         if saved and status == _INTERRUPTED:
             lines.append("To go on, give the same command with --resume.")
-        click.echo("\n".join(lines), err=as_json)
+        with suppress(BrokenPipeError):
+            click.echo("\n".join(lines), err=as_json)
         context.exit(status)
 
     return command
@@ -113,7 +115,7 @@ def _shown(
 def _claimed(
     out: Path, overwrite: bool, arguments: dict[str, Any], ending: ExitStack
 ) -> SavedRun | None:
-    """Check the folder. A command that samples gets its saved run, and that run's size."""
+    """Check the folder. A command that samples gets its saved run, and what that run asked for."""
     from dependsim.analysis.running.saving import FILE, SavedRun
     from dependsim.report.folder import claim
 
@@ -124,10 +126,11 @@ def _claimed(
     saved = arguments["save"] = SavedRun(out, resume=arguments["resume"], overwrite=overwrite)
     ending.callback(saved.close)
     size = {name: arguments[name] for name in _SIZE if name in arguments}
-    if all(value is None for value in size.values()):
-        size = {name: saved.earlier(name) for name in size}
-    arguments |= size
-    saved.settings |= size
+    if all(value in (None, [], ()) for value in size.values()):
+        size = {name: saved.earlier(name) or value for name, value in size.items()}
+    extras = {n: arguments[n] or saved.earlier(n) or () for n in _EXTRA_FILES if n in arguments}
+    arguments |= size | extras
+    saved.settings |= size | extras
     return saved
 
 
@@ -139,7 +142,7 @@ def _described(context: click.Context, arguments: Mapping[str, Any]) -> Presenta
     return None
 
 
-def _repeating(context: click.Context, arguments: Mapping[str, Any]) -> list[str]:
+def _repeating(context: click.Context, arguments: Mapping[str, Any]) -> str:
     """The command as it was typed, with the seed and size that it chose or took over."""
     settled = {name: arguments.get(name) for name in ("seed", *_SIZE)}
     typed = context.meta["typed"] | {name: x for name, x in settled.items() if x is not None}
@@ -155,7 +158,7 @@ def _repeating(context: click.Context, arguments: Mapping[str, Any]) -> list[str
                 words += [parameter.opts[0], str(value)]
             elif given is not None and parameter.name in typed and not _is_unset(value):
                 words.append(parameter.opts[0])
-    return words
+    return shlex.join(words)
 
 
 def _is_unset(value: object) -> bool:

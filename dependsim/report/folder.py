@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import os
+import re
 import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from dependsim.analysis.presentation import Presentable
+from dependsim.analysis.running.saving import FILE
 from dependsim.report.page import Origin, page
 from dependsim.sim.errors import DependsimError
 
-_FILES = ("report.html", "results.json", "results.csv", "plot.png", "plot.svg", "plot.pdf")
-_VALUES = ("values.csv", "values-2.csv", "values-3.csv")
+_RESULTS = r"report\.html|results\.(json|csv)|plot\.(png|svg|pdf)|values(-\d\d?)?\.csv"
+_DRAFTS = rf"({_RESULTS})(\.\d+)?\.part"  # a killed run leaves these
 
 
 def claim(folder: Path, *, replace: bool) -> None:
@@ -22,18 +24,19 @@ def claim(folder: Path, *, replace: bool) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
             probe.write(b"room")
+        is_used = _named(folder, _RESULTS) or (folder / FILE).exists()
     except FileExistsError:
         raise DependsimError(f"cannot write to {folder}: it is not a folder") from None
     except OSError as error:
         raise DependsimError(f"cannot write to {folder}: {error.strerror}") from None
-    if not replace and any((folder / name).exists() for name in (*_FILES, *_VALUES)):
+    if is_used and not replace:
         raise DependsimError(f"{folder} holds earlier results; add --overwrite, or name another")
 
 
 def write(
-    folder: Path, result: Presentable, origin: Origin, formats: Sequence[str], *, values: bool
+    folder: Path, result: Presentable, origin: Origin, formats: Sequence[str], own: Sequence[Path]
 ) -> list[Path]:
-    """`formats` are those of the plot. With `values`, the folder's values files are this run's."""
+    """`formats` are those of the plot. Earlier results go, apart from the run's `own` files."""
     images, narrow = dict[str, bytes](), None
     if formats:
         from dependsim.report.figures import figures
@@ -45,12 +48,16 @@ def write(
         "results.csv": result.to_csv(),
         **{f"plot.{kind}": image for kind, image in images.items()},
     }
-    kept = [name for name in _VALUES if values and (folder / name).exists()]
-    _replace(folder, contents, [n for n in (*_FILES, *_VALUES) if n not in (*contents, *kept)])
-    return [folder / name for name in (*contents, *kept)]
+    paths = [*(folder / name for name in contents), *own]
+    _replace(folder, contents, paths)
+    return paths
 
 
-def _replace(folder: Path, contents: Mapping[str, bytes], stale: Sequence[str]) -> None:
+def _named(folder: Path, pattern: str) -> list[Path]:
+    return [path for path in folder.iterdir() if re.fullmatch(pattern, path.name)]
+
+
+def _replace(folder: Path, contents: Mapping[str, bytes], kept: Sequence[Path]) -> None:
     """Every file is on the disk before any is renamed, so a full disk leaves the earlier set."""
     drafts = {name: folder / f"{name}.{os.getpid()}.part" for name in contents}
     try:
@@ -61,8 +68,8 @@ def _replace(folder: Path, contents: Mapping[str, bytes], stale: Sequence[str]) 
                 os.fsync(file.fileno())
         for name, draft in drafts.items():
             draft.replace(folder / name)
-        for name in stale:
-            (folder / name).unlink(missing_ok=True)
+        for stale in {*_named(folder, f"{_RESULTS}|{_DRAFTS}")}.difference(kept):
+            stale.unlink(missing_ok=True)
     except OSError as error:
         raise DependsimError(
             f"cannot write to {folder}: {error.strerror}. The results were printed, but not saved"
