@@ -1,0 +1,170 @@
+"""Comparing two settings of a model on common random numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Unpack, cast
+
+from dependsim.analysis.presentation import Display, show_to_width
+from dependsim.analysis.result import Interrupted
+from dependsim.analysis.running.runner import Runner, Running
+from dependsim.analysis.studies.contrasts import Contrasts
+from dependsim.analysis.studies.differences import NO_EFFECT, Difference
+from dependsim.analysis.studies.pairing import Sampling
+from dependsim.analysis.studies.study import MOST_ANSWERS, PARTIAL, Study, display, json_value
+from dependsim.analysis.studies.variants import Variants, checked_mapping, label
+from dependsim.sim.errors import DependsimError, NoAnswerError, listed
+from dependsim.sim.model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def compare(
+    model: Model,
+    *,
+    versus: Mapping[str, Any],
+    times: Iterable[float] | float | None = None,
+    measures: Iterable[str] | str | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    replications: int | None = None,
+    precision: float | None = None,
+    seed: int | None = None,
+    confidence: float = 0.95,
+    engine: str = "auto",
+    max_events: int | None = None,
+    exact: bool = True,
+    **running: Unpack[Running],
+) -> Comparison:
+    """Estimate how much each measure changes when the parameters in `versus` get those values.
+
+    Both settings run on the same random numbers, and the interval is for the paired difference:
+    `versus` less the baseline, which `parameters` sets. `replications` counts pairs, and
+    `precision` is a share of the difference. The other arguments are as for `simulate`.
+    """
+    changes = checked_mapping("versus", versus, "{'debug_success': 0.85}")
+    sampling = Sampling(replications, precision, confidence, engine, max_events)
+    variants = Variants(model, parameters, measures, times)
+    left_out = variants.without_distributions()
+    first, second = variants.first, variants.question(changes)
+    before, after = first.system.parameters, second.system.parameters
+    owners = [name for name in map(variants.owner, changes) if before[name] != after[name]]
+    if not owners:
+        raise DependsimError(f"{label(changes)} is the baseline's value too; give another")
+    sides = [{name: values[name] for name in owners} for values in (before, after)]
+    pair = label(sides[0]), label(sides[1])
+    if pair[0] == pair[1]:  # they differ past the digits of a label
+        pair = pair[0], f"{pair[1]} (changed)"
+    contrasts = Contrasts({pair[0]: first, pair[1]: second}, [pair], sampling)
+
+    def result(partial: bool) -> Comparison:
+        rows = [differences[pair] for differences in contrasts.found.values()]
+        rows.sort(key=lambda row: first.measures.index(row.measure))
+        notes = [*left_out, *contrasts.notes, *_remarks(rows), *[PARTIAL] * partial]
+        facts = contrasts.facts() | {"versus": sides[1], "labels": pair}
+        return Comparison(estimates=rows, notes=notes, partial=partial, **facts)
+
+    with Runner(**running) as runner:
+        try:
+            contrasts.run(runner, runner.seed(seed))
+            if exact:
+                contrasts.add_exact(runner)
+        except KeyboardInterrupt:
+            if not contrasts.found:
+                raise
+            raise Interrupted(result(partial=True)) from None
+    if not contrasts.found:
+        raise NoAnswerError("no measure has a value under both settings")
+    return result(partial=False)
+
+
+def _remarks(rows: Sequence[Difference]) -> list[str]:
+    def names(chosen: Iterable[Difference]) -> str:
+        return listed(dict.fromkeys(row.measure for row in chosen))
+
+    notes = []
+    if idle := names(row for row in rows if row.method == NO_EFFECT):
+        notes.append(f"nothing that {idle} can depend on is changed, so the difference is 0")
+    if alike := names(row for row in rows if not row.pairs_differ and row.time != 0):
+        notes.append(
+            f"the difference in {alike} was the same in every pair, at some times or all. Its "
+            "interval allows for pairs that differ too seldom to have been seen"
+        )
+    if unpaired := names(row for row in rows if row.method == "unpaired"):
+        notes.append(f"the interval for {unpaired} gains nothing from the pairing, and is cautious")
+    return notes
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Study):
+    """Each of `estimates` is a difference, and has both sides as `baseline` and `versus`."""
+
+    estimates: Sequence[Difference]
+    versus: Mapping[str, Any] = field(kw_only=True)
+    labels: tuple[str, str] = field(kw_only=True)
+
+    def __getitem__(self, key: str | tuple[str, float]) -> Difference:
+        return cast(Difference, super().__getitem__(key))
+
+    @property
+    def subject(self) -> str:
+        return f"{self.labels[1]} against {self.labels[0]}"
+
+    @property
+    def answer(self) -> str:
+        lasts = {row.measure: row for row in self.estimates}
+        return "\n".join(self._in_words(row) for row in list(lasts.values())[:MOST_ANSWERS])
+
+    def _in_words(self, row: Difference) -> str:
+        if row.method == NO_EFFECT:
+            return f"{row.label}: not affected"
+        verdict = {1: "higher", -1: "lower", 0: "not clearly different"}[row.sign]
+        text = f"{row.label}: {verdict} with {self.labels[1]}. The difference is "
+        text += self.with_interval(row)
+        if row.variance_saved is not None and row.variance_saved > 0:
+            text += f". Pairing saved {_saved(row)} of the variance"
+        return text
+
+    def records(self) -> list[dict[str, Any]]:
+        return [
+            record
+            | {"variance_saved": row.variance_saved}
+            | {
+                side + suffix: getattr(getattr(row, side), name)
+                for side in ("baseline", "versus")
+                for name, suffix in _SIDE_FIELDS.items()
+            }
+            for record, row in zip(super().records(), self.estimates, strict=True)
+        ]
+
+    def details(self) -> dict[str, Any]:
+        return super().details() | {"versus": {n: json_value(x) for n, x in self.versus.items()}}
+
+    def displays(self) -> list[Display]:
+        rows = self.estimates
+        columns = {
+            **self.places(rows),
+            "baseline": [show_to_width(r.baseline.estimate, r.baseline.width) for r in rows],
+            "versus": [show_to_width(r.versus.estimate, r.versus.width) for r in rows],
+            **self.intervals(rows, "difference"),
+            "variance saved": list(map(_saved, rows)),
+            "method": [row.method for row in rows],
+            "n": self.sizes(rows),
+        }
+        return [display(columns, caption=f"difference = versus ({self.labels[1]}) − baseline")]
+
+    def plot(self) -> Figure:
+        """For each measure, both settings side by side with their difference."""
+        from dependsim.analysis.studies.figures import plot_comparison
+
+        return plot_comparison(self)
+
+
+_SIDE_FIELDS = {"estimate": "", "low": "_low", "high": "_high", "exact": "_exact"}
+
+
+def _saved(row: Difference) -> str:
+    if (share := row.variance_saved) is None:
+        return ""
+    return "> 99.99%" if share > 0.9999 else f"{share:.{2 if share > 0.99 else 1}%}"

@@ -1,0 +1,173 @@
+"""The interval for the difference between two estimates that share their random numbers.
+
+Each estimate is linearised: its error is a sum over groups of rows, and so is the difference's.
+Pairs that agree make that sum look more certain than it is. So, as in the default interval, each
+limit allows for one more pair, whose two sides part ways by as much as either side's failures.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from dependsim.analysis.experiment import Quantity
+from dependsim.analysis.intervals import evidence, standard_error
+from dependsim.analysis.intervals.classical import t_quantile
+from dependsim.analysis.intervals.guarded import Shape, margin
+from dependsim.analysis.result import Estimate
+from dependsim.analysis.tally import Tally
+from dependsim.sim.distributions.base import Array
+
+_ROUNDING = 1e-9
+NO_EFFECT = "no effect"
+
+
+class Reading(NamedTuple):
+    """One side of a difference.
+
+    `errors` has each group's part in the estimate's error, or is None for a quantile. `jumps` says
+    how far one more failure could move the estimate down (−1) and up (1).
+    """
+
+    row: Estimate
+    quantity: Quantity
+    errors: Array | None
+    jumps: dict[int, float]
+
+    @classmethod
+    def of(cls, tally: Tally, quantity: Quantity, row: Estimate, confidence: float) -> Reading:
+        value = _number(row.estimate)
+        if quantity.statistic == "quantile" or math.isnan(value):
+            return cls(row, quantity, None, {})
+        tail, failures = (1 - confidence) / 2, evidence(tally, quantity)
+        error = standard_error(tally, quantity) if failures else 0.0
+        # k failures of one size have a standard error of √k times that size.
+        usual = error * math.sqrt(2 / failures) if failures else 0.0
+        jumps = {}
+        for side in (-1, 1):
+            guard = distance(row, side) - t_quantile(math.inf, tail) * error
+            jumps[side] = max(usual, guard / -math.log(tail)) if error < math.inf else math.inf
+        return cls(row, quantity, _errors(tally, quantity, value), jumps)
+
+    @property
+    def value(self) -> float:
+        return _number(self.row.estimate)
+
+
+@dataclass(frozen=True)
+class Difference(Estimate):
+    """`versus` less `baseline`, with its interval. Each of those two has an interval of its own.
+
+    `variance_saved` is the share by which the pairing cut the variance that two independent runs
+    of this size would have had. It is None if no pair differed, or if it cannot be measured.
+    """
+
+    baseline: Estimate = field(kw_only=True)
+    versus: Estimate = field(kw_only=True)
+    variance_saved: float | None = field(default=None, kw_only=True)
+    pairs_differ: bool = field(default=True, kw_only=True)
+
+    @property
+    def sign(self) -> int:
+        """1 or −1 if the interval shows which way the difference goes, and else 0."""
+        return (_number(self.low) > 0) - (_number(self.high) < 0)
+
+
+def difference(baseline: Reading, versus: Reading, confidence: float) -> Difference:
+    """The two must come from the same rows of one seed."""
+    value, n = versus.value - baseline.value, baseline.row.n
+    assert n is not None and n == versus.row.n  # noqa: PT018
+    saved, differ, method = None, True, "paired, guarded"
+    if baseline.row.width == versus.row.width == 0 and _is_fixed(baseline) and _is_fixed(versus):
+        below, above, method = 0.0, 0.0, baseline.row.method
+    elif baseline.errors is None or versus.errors is None or n < 2:
+        # The two intervals end to end, which holds however the estimates are correlated.
+        below, above = (distance(versus.row, s) + distance(baseline.row, -s) for s in (-1, 1))
+        method = "unpaired"
+    else:
+        errors, groups = versus.errors - baseline.errors, len(versus.errors)
+        apart = float(np.sum(versus.errors**2) + np.sum(baseline.errors**2))
+        paired = float(np.sum(errors**2))
+        differ = paired > _ROUNDING**2 * apart
+        saved = 1 - paired / apart if differ else None
+        shape = _shape(groups * errors) if differ else Shape(groups, 0.0)
+        below, above = (
+            margin(shape, side, _reach(baseline, versus, shape, side), (1 - confidence) / 2)
+            for side in (-1, 1)
+        )
+    low, high = _limits(baseline, versus)
+    if not math.isnan(value):
+        low, high = min(max(low, value - below), value), max(min(high, value + above), value)
+    return Difference(
+        baseline.row.measure,
+        baseline.row.time,
+        value,
+        low,
+        high,
+        method,
+        n,
+        baseline=baseline.row,
+        versus=versus.row,
+        variance_saved=saved,
+        pairs_differ=differ,
+    )
+
+
+def no_difference(row: Estimate) -> Difference:
+    """For a change that, by the model's structure, cannot reach the measure."""
+    zeros = 0.0, 0.0, 0.0
+    return Difference(row.measure, row.time, *zeros, NO_EFFECT, row.n, baseline=row, versus=row)
+
+
+def distance(row: Estimate, side: int) -> float:
+    """From the estimate to its upper (`side` 1) or lower (−1) limit."""
+    gap = side * (_number(row.high if side > 0 else row.low) - _number(row.estimate))
+    return math.inf if math.isnan(gap) else gap
+
+
+def _number(value: float | None) -> float:
+    return math.nan if value is None else value
+
+
+def _is_fixed(reading: Reading) -> bool:
+    return reading.quantity.certain or reading.quantity.range.low == reading.quantity.range.high
+
+
+def _errors(tally: Tally, quantity: Quantity, value: float) -> Array:
+    (origin,), totals = tally.record(quantity)
+    size, first, second, below = totals[: tally.count].T
+    mean = first.sum() / tally.count
+    if quantity.statistic == "ratio":
+        errors = (first + size * origin - value * below) / below.sum()
+    elif quantity.statistic == "variance":
+        squares = second - 2 * mean * first + size * mean**2
+        errors = (squares - size * squares.sum() / tally.count) / max(tally.count - 1, 1)
+    else:
+        errors = (first - size * mean) / tally.count
+    return np.asarray(errors)
+
+
+def _shape(values: Array) -> Shape:
+    unit = float(abs(values).max())  # so that the fourth powers of tiny values do not vanish
+    shape = Shape.of(len(values), 0.0, [float(np.mean((values / unit) ** k)) for k in (2, 3, 4)])
+    return shape._replace(deviation=shape.deviation * unit, size=shape.size * unit)
+
+
+def _reach(baseline: Reading, versus: Reading, shape: Shape, side: int) -> float:
+    """How far from the others the extra pair lies, in the units of `shape`."""
+    reach = max(shape.size, shape.n * max(versus.jumps[side], baseline.jumps[-side]))
+    if versus.quantity.statistic != "mean" or baseline.quantity.statistic != "mean":
+        return reach
+    room = side * (_limits(baseline, versus)[side > 0] - (versus.value - baseline.value))
+    return min(reach, max(room, 0.0) * shape.n / (versus.row.n or 1))
+
+
+def _limits(baseline: Reading, versus: Reading) -> tuple[float, float]:
+    """The values that the difference can have."""
+    if versus.quantity.statistic == "variance":
+        return -math.inf, math.inf
+    first, second = baseline.quantity.range, versus.quantity.range
+    return second.low - first.high, second.high - first.low

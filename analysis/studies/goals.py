@@ -1,0 +1,117 @@
+"""What an optimisation seeks, and the values that it may try."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from dependsim.analysis.planning import Question
+from dependsim.analysis.result import Estimate
+from dependsim.analysis.studies.differences import Difference
+from dependsim.analysis.studies.variants import Variants, shown
+from dependsim.sim.distributions.families import never
+from dependsim.sim.ranges import Range, measure_range, ratio_range, variable_ranges
+
+NEVER = math.inf
+"""Stands for `never` among the numbers that a timer can take."""
+
+_RESOLUTION = 1e-6
+
+
+@dataclass(frozen=True)
+class Span:
+    """The values from `low` to `high`. One that covers decades is divided by ratios."""
+
+    low: float
+    high: float
+    whole: bool
+
+    @property
+    def is_geometric(self) -> bool:
+        return 0 < 100 * self.low <= self.high
+
+    def width(self, a: float, b: float) -> float:
+        return math.log(b / a) if self.is_geometric else b - a
+
+    def grid(self, halvings: int) -> list[float]:
+        """Even steps, and finer ones near the low end: a timer's range is often far too long."""
+        points = [self.low, self.high]
+        if self.whole and self.high - self.low <= 1.5 * 2**halvings:
+            return [float(x) for x in range(int(self.low), int(self.high) + 1)]
+        for halving in range(halvings + 5 * (self.low == 0)):
+            gaps = list(pairwise(points))[: None if halving < halvings else 1]
+            points = sorted([*points, *self.middles(gaps)])
+        return points
+
+    def middles(self, gaps: Iterable[tuple[float, float]]) -> list[float]:
+        """A round number near the middle of each gap that can still be divided."""
+        found = []
+        for a, b in gaps:
+            middle = math.sqrt(a) * math.sqrt(b) if self.is_geometric else a / 2 + b / 2
+            size = max(abs(middle), 1e-3 * (self.high - self.low) * (not self.is_geometric))
+            if b - a > (1 if self.whole else _RESOLUTION * size):
+                digits = -math.floor(math.log10(min(middle - a, b - middle) / 2))
+                near = round(middle, min(digits, 0) if self.whole else digits)
+                found.append(near if a < near < b else a + 1)
+        return found
+
+
+@dataclass(frozen=True)
+class Goal:
+    """To make one measure at one time greatest (`sign` 1) or least (−1), by the parameter `name`."""
+
+    variants: Variants
+    name: str
+    span: Span
+    tries_never: bool
+    sign: int
+    precision: float
+
+    def start(self, halvings: int) -> list[float]:
+        return self.span.grid(halvings) + [NEVER] * self.tries_never
+
+    def question(self, x: float) -> Question:
+        changes = {self.variants.owner(self.name): never} if x == NEVER else {self.name: x}
+        return self.variants.question(changes)
+
+    def label(self, x: float) -> str:
+        return f"{self.name}={setting(x)}"
+
+    def scale(self, x: float, value: float) -> float:
+        """The size of which losses are a share. For an availability it is the unavailability."""
+        question = self.question(x)
+        measure, ranges = question.system.measures[question.measures[0]], variable_ranges(question.system)
+        bounds = Range()
+        if measure.kind == "ratio":
+            bounds = ratio_range(*measure.operands[:2], ranges)  # type: ignore[call-arg]
+        elif measure.kind not in ("variance", "quantile"):
+            bounds = measure_range(measure, ranges, question.times_of(question.measures[0])[0])
+        is_share = bounds.low == 0 and bounds.high == 1
+        return max(min(value, 1 - value), 0.0) if is_share else abs(value)
+
+
+@dataclass(frozen=True)
+class Candidate(Estimate):
+    """The measure at one `setting`, which is infinite for never.
+
+    `gain` is the paired difference from the best, for the settings that ran on fresh numbers.
+    """
+
+    setting: float = field(kw_only=True)
+    as_good: bool = field(kw_only=True)
+    gain: Difference | None = field(default=None, kw_only=True)
+
+    @property
+    def number(self) -> float:
+        value = self.exact if self.estimate is None else self.estimate
+        return math.nan if value is None else value
+
+
+def setting(x: float) -> str:
+    return "never" if x == NEVER else shown(x)
+
+
+def gaps(points: Collection[float]) -> list[tuple[float, float]]:
+    return list(pairwise(sorted(x for x in points if x != NEVER)))

@@ -1,0 +1,99 @@
+"""Which numbers a sensitivity study moves, and how far."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from dependsim.analysis.studies.variants import Variants, checked_range
+from dependsim.sim.distributions.base import Distribution
+from dependsim.sim.errors import DependsimError, NoAnswerError, listed
+from dependsim.sim.parameters import show_value
+
+Vary = Mapping[str, tuple[float, float] | None] | Iterable[str] | str | None
+
+
+class Move(NamedTuple):
+    """A number's `value` in the model, if it has one there, and the two that are tried."""
+
+    name: str
+    value: float | None
+    low: float
+    high: float
+
+
+def moves(variants: Variants, vary: Vary, step: float) -> tuple[list[Move], list[str]]:
+    """The moves, and notes on the parameters that have none."""
+    found: dict[str, Move] = {}
+    unmoved: dict[str, list[str]] = {}
+    for given, ends in (_named(vary) or dict.fromkeys(variants.values)).items():
+        if ends is not None:
+            found[given] = Move(given, _number(variants, given), *checked_range(given, ends))
+            continue
+        for name in _numbers_in(variants, given):
+            try:
+                found.setdefault(name, _move(variants, name, step))
+            except NoAnswerError as error:
+                if vary and name == given:
+                    raise NoAnswerError(f"cannot move {name!r}: {error}") from None
+                if not _is_switched_off(variants.value(name)):
+                    unmoved.setdefault(str(error), []).append(name)
+    notes = [f"left out {listed(names)}: {reason}" for reason, names in unmoved.items()]
+    if not found:
+        raise NoAnswerError("; ".join(["the model has no parameter to move", *notes]))
+    return list(found.values()), notes
+
+
+def _named(vary: Vary) -> dict[str, Any]:
+    if vary is None:
+        return {}
+    names = list(vary) if isinstance(vary, Iterable) and not isinstance(vary, str) else [vary]
+    if not all(isinstance(name, str) for name in names):
+        raise DependsimError(f"vary must name parameters, as in ['life.mean'], not {vary!r}")
+    return dict(vary) if isinstance(vary, Mapping) else dict.fromkeys(names)
+
+
+def _numbers_in(variants: Variants, name: str) -> list[str]:
+    """A distribution stands for those of its arguments that are numbers."""
+    law = variants.value(name)
+    if not isinstance(law, Distribution) or law.family == "fixed":
+        return [name]
+    return [f"{name}.{key}" for key, x in law.arguments.items() if isinstance(x, float)] or [name]
+
+
+def _number(variants: Variants, name: str) -> float | None:
+    value, owner = variants.value(name), variants.value(variants.owner(name))
+    if isinstance(value, Distribution) and value.family == "fixed":
+        value = value.mean
+    if value is None and isinstance(owner, Distribution):
+        known = {"mean": owner.mean, "rate": owner.exponential_rate}
+        value = known.get(name.rpartition(".")[2])
+    return value if isinstance(value, float) and math.isfinite(value) else None
+
+
+def _is_switched_off(value: Any) -> bool:
+    return value == () or (isinstance(value, Distribution) and value.is_never)
+
+
+def _move(variants: Variants, name: str, step: float) -> Move:
+    if (value := _number(variants, name)) is None:
+        if isinstance(variants.value(name), str):
+            raise NoAnswerError("a choice has no size; use compare")
+        now = show_value(variants.value(variants.owner(name)))
+        raise NoAnswerError(f"{now} has no such number to move; give a range, as in NAME=LOW:HIGH")
+    distance = step * abs(value)
+    if variants.is_whole(name):
+        distance = max(round(distance), 1)
+    elif name.endswith(".mu") and variants.owner(name) != name:  # the logarithm of a scale
+        distance = math.log1p(step)
+    elif 0.5 < value < 1 and not variants.allows(name, 1.001):  # 0.999 is about its 0.001
+        distance = step * (1 - value)
+    if not distance:
+        raise NoAnswerError("a share of 0 is no change; give a range, as in NAME=LOW:HIGH")
+    digits = 3 - math.floor(math.log10(distance))
+    ends = (round(value - distance, digits), round(value + distance, digits))
+    low, high = (float(end) if variants.allows(name, end) else value for end in ends)
+    if low == high:
+        raise NoAnswerError("the model allows no nearby value unless another changes too")
+    return Move(name, value, low, high)

@@ -1,0 +1,231 @@
+"""Finding the best value of a timer or other parameter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any, Unpack
+
+from dependsim.analysis.intervals.advice import rows_are
+from dependsim.analysis.options import checked_seed
+from dependsim.analysis.result import Interrupted
+from dependsim.analysis.running.runner import Runner, Running
+from dependsim.analysis.studies.exact_search import ExactSearch, UnsolvedError
+from dependsim.analysis.studies.goals import NEVER, Goal, Span
+from dependsim.analysis.studies.optimum import Optimum
+from dependsim.analysis.studies.pairing import Sampling
+from dependsim.analysis.studies.racing import Race
+from dependsim.analysis.studies.study import PARTIAL
+from dependsim.analysis.studies.variants import (
+    Variants,
+    bearing,
+    checked_mapping,
+    checked_range,
+)
+from dependsim.sim import trees
+from dependsim.sim.engines import choose_engine
+from dependsim.sim.errors import DependsimError, NoAnswerError, unknown
+from dependsim.sim.model import Model
+from dependsim.sim.structure import relevant_part
+
+METHODS = ("auto", "exact", "simulate")
+_PRECISION = 0.001
+_DISCRETE = ("geometric", "discrete_weibull", "negative_binomial")
+
+
+def optimize(
+    model: Model,
+    *,
+    vary: Mapping[str, tuple[float, float]],
+    maximize: str | None = None,
+    minimize: str | None = None,
+    whole: bool | None = None,
+    never: bool | None = None,
+    method: str = "auto",
+    times: Iterable[float] | float | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    replications: int | None = None,
+    precision: float | None = None,
+    seed: int | None = None,
+    confidence: float = 0.95,
+    engine: str = "auto",
+    max_events: int | None = None,
+    **running: Unpack[Running],
+) -> Optimum:
+    """Find the value of one parameter, `vary={name: (low, high)}`, that makes a measure best.
+
+    - `maximize` or `minimize`: the measure. `times` is its one time; by default the model's last.
+    - `whole`: whether to try whole numbers only. By default, if the parameter must be whole, or is
+      a delay in a model whose time moves in whole steps.
+    - `never`: whether to try `never` too. By default, if the parameter is a delay.
+    - `method`: `exact`, `simulate`, or `auto`, which simulates what cannot be solved.
+    - `precision`: a value is as good as the best if it loses at most this share (default 0.001).
+      For a probability it is a share of the rarer outcome. Simulation goes on until the answer is
+      known to be that good, or until the budget is spent.
+    - `replications`: the budget for each candidate.
+
+    The other arguments are as for `simulate`.
+    """
+    sampling = Sampling(replications, precision, confidence, engine, max_events)
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    if (maximize is None) == (minimize is None):
+        raise DependsimError("name one measure, with either --maximize or --minimize")
+    (name, ends), *others = checked_mapping("vary", vary, "{'timer': (0, 100)}").items()
+    if others:
+        raise DependsimError("optimize varies one parameter; use sweep for a grid of several")
+    low, high = checked_range(name, ends)
+    measure = minimize if maximize is None else maximize
+    variants = Variants(model, parameters, [measure], times, {name: _inside(low, high)})  # type: ignore[list-item]
+    variants.without_distributions()
+    if times is not None and len(variants.first.times) > 1:
+        raise DependsimError(f"give one time at which to optimize {measure!r}")
+    variants.first = replace(variants.first, times=variants.first.times[-1:])
+    choose_engine(variants.first.system, engine)
+    span, notes = _span(variants, name, low, high, whole)
+    goal = Goal(
+        variants,
+        name,
+        span,
+        _tries_never(variants, name, never),
+        1 if minimize is None else -1,
+        precision or _PRECISION,
+    )
+    _check_matters(goal)
+    with Runner(**running) as runner:
+        if method != "simulate":
+            checked_seed(seed)
+            try:
+                search = ExactSearch(goal)
+                search.run(runner)
+                return _optimum(goal, search, notes)
+            except UnsolvedError as error:
+                if method == "exact":
+                    raise NoAnswerError(f"no exact value at {error}. Use --method simulate") from None
+        return _simulated(goal, sampling, runner, runner.seed(seed), notes)
+
+
+def _inside(low: float, high: float) -> float:
+    """A value that the parameter can take even if it must be whole."""
+    return float(math.floor(high)) if math.floor(high) > low else high
+
+
+def _span(
+    variants: Variants, name: str, low: float, high: float, whole: bool | None
+) -> tuple[Span, list[str]]:
+    notes = []
+    if variants.is_whole(name):
+        if whole is False:
+            raise DependsimError(f"{name!r} takes whole numbers only")
+        whole = True
+    elif whole is None and low.is_integer() and high.is_integer():
+        if whole := _is_delay(variants, name) and _moves_in_steps(variants):
+            notes.append("the model's time moves in whole steps, so only whole numbers were tried; --real tries the rest")
+    if whole and math.ceil(low) >= math.floor(high):
+        raise DependsimError(f"there are not two whole numbers from {low:g} to {high:g}")
+    ends = (float(math.ceil(low)), float(math.floor(high))) if whole else (low, high)
+    for end in ends:
+        variants.question({name: end})
+    return Span(*ends, bool(whole)), notes
+
+
+def _is_delay(variants: Variants, name: str) -> bool:
+    declared = variants.model.parameters.get(name)
+    return declared is not None and declared.domain.kind == "distribution"
+
+
+def _moves_in_steps(variants: Variants) -> bool:
+    system = variants.first.system
+    part = relevant_part(system, [system.measures[variants.first.measures[0]]])
+    laws = [event.after for event in part.events]
+    return (
+        not (part.jobs or part.processes)
+        and any(law.family in _DISCRETE for law in laws)
+        and all(law.family in _DISCRETE or (law.family == "fixed" and law.mean.is_integer()) for law in laws)
+        and all(trees.is_constant(e.speed) and e.speed.value == 1 for e in part.events)
+    )
+
+
+def _tries_never(variants: Variants, name: str, never: bool | None) -> bool:
+    if never and not _is_delay(variants, variants.owner(name)):
+        raise DependsimError(f"{name!r} is a number and not a delay, so it cannot be never")
+    return _is_delay(variants, name) if never is None else bool(never)
+
+
+def _check_matters(goal: Goal) -> None:
+    measure, span = goal.variants.first.measures[0], goal.span
+    points = [span.low, span.high, *span.middles([(span.low, span.high)])]
+    questions = [goal.question(x) for x in points if goal.variants.allows(goal.name, x)]
+    if len({bearing(question, measure) for question in questions}) == 1 and not span.whole:
+        raise NoAnswerError(f"{goal.name!r} has no effect on {measure!r}, so no value is best")
+
+
+def _simulated(goal: Goal, sampling: Sampling, runner: Runner, seed: int, notes: list[str]) -> Optimum:
+    race = Race(goal, sampling, seed)
+
+    def result(partial: bool) -> Optimum:
+        found = _optimum(goal, race, notes)
+        said = [PARTIAL + " before the answer was confirmed"] if partial else _doubts(goal, race, found)
+        best = next(s for s in race.samples if s.label == goal.label(found.optimum.setting))
+        return replace(
+            found,
+            notes=[*said, *found.notes, *race.notes],
+            seed=seed,
+            engine=best.experiment.engine,
+            replications=found.optimum.n,
+            events=sum(sample.tally.events for sample in race.samples),
+            confidence=sampling.confidence,
+            partial=partial,
+            unit=rows_are(best.experiment),
+            shortfall=race.shortfall,
+        )
+
+    try:
+        race.run(runner)
+    except KeyboardInterrupt:
+        if race.best is None:
+            raise
+        raise Interrupted(result(partial=True)) from None
+    return result(partial=False)
+
+
+def _doubts(goal: Goal, race: Race, found: Optimum) -> list[str]:
+    if race.is_beaten:
+        return ["the answer was not confirmed: on fresh numbers another value was clearly better. Raise -n"]
+    if race.shortfall <= goal.precision:
+        return []
+    return [
+        f"{found.optimum.n:,} runs of each candidate cannot show that the answer is within "
+        f"{100 * goal.precision:g}% of the best. -n raises the budget, and --precision sets the aim"
+    ]
+
+
+def _optimum(goal: Goal, search: ExactSearch | Race, notes: list[str]) -> Optimum:
+    reasons: dict[str, list[float]] = {}
+    for x, reason in sorted(search.left_out.items()):
+        reasons.setdefault(reason, []).append(x)
+    left_out = [
+        f"{goal.label(xs[0])}{f' and {len(xs) - 1} more' * (len(xs) > 1)}: {reason}"
+        for reason, xs in reasons.items()
+    ]
+    if search.best is None:
+        raise NoAnswerError(left_out[0] if left_out else "the measure's denominator is always 0")
+    question, span = goal.question(search.best), goal.span
+    notes = [*notes, *(f"left out {text}" for text in left_out)]
+    beyond = {span.low: span.low - 1 if span.whole else math.nextafter(span.low, -NEVER)}
+    beyond[span.high] = span.high + 1 if span.whole else math.nextafter(span.high, NEVER)
+    if search.best in beyond and goal.variants.allows(goal.name, beyond[search.best]):
+        notes.append("the best value is at an end of the range, so one beyond it may be better")
+    return Optimum(
+        question.system.name,
+        question.system.parameters,
+        search.candidates(),
+        notes,
+        time_unit=question.time_unit,
+        name=goal.name,
+        setting=search.best,
+        span=span,
+        maximizes=goal.sign > 0,
+        precision=goal.precision,
+    )

@@ -1,0 +1,175 @@
+"""Sampling several variants of a model on common random numbers.
+
+Streams are keyed by seed, row and event, so row i of every variant draws the same numbers. Each
+variant has a tally of its own, whose totals by group of rows are paired afterwards.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import NamedTuple
+
+from dependsim.analysis.experiment import Experiment
+from dependsim.analysis.intervals import notes as advice
+from dependsim.analysis.intervals.estimation import by_quantity
+from dependsim.analysis.options import checked_fraction, optional_count
+from dependsim.analysis.planning import Question, plan
+from dependsim.analysis.running.runner import Runner
+from dependsim.analysis.stopping import BUDGET_EVENTS, Stopping
+from dependsim.analysis.studies.differences import Reading
+from dependsim.analysis.tally import Tally
+from dependsim.sim.errors import NoAnswerError
+
+Key = tuple[str, float | None]
+"""A measure and a time."""
+
+_FIRST_LOOK = 100
+_EVENTS_A_ROW = 12  # what starting a row's streams costs
+
+
+class Pace(NamedTuple):
+    """The `steps` within each power of ten, and the `share` of the engine's budget to spend."""
+
+    steps: tuple[float, ...]
+    share: float
+    most_rows: float = math.inf
+
+
+_PLAIN, _PRECISE = Pace((1,), 0.2, 100_000), Pace((1, 1.5, 2.5, 4, 6), 1.0)
+
+
+class Sample:
+    """The rows so far of one variant."""
+
+    def __init__(self, experiment: Experiment, seed: int, label: str, confidence: float) -> None:
+        self.experiment, self.seed, self.label = experiment, seed, label
+        self._confidence = confidence
+        self.tally = Tally(experiment, "jackknife")  # which keeps totals by group
+        self._read: tuple[int, dict[Key, Reading]] = (0, {})
+
+    def fill(self, runner: Runner, rows: int) -> None:
+        runner.fill(self.tally, self.seed, Stopping(rows), self.label)
+
+    @property
+    def share_of_budget(self) -> float:
+        engine = self.experiment.engine
+        overhead = _EVENTS_A_ROW * self.tally.count
+        return (self.tally.events + overhead) / BUDGET_EVENTS[engine]
+
+    @property
+    def readings(self) -> dict[Key, Reading]:
+        tally, level = self.tally, self._confidence
+        if self._read[0] != tally.count:
+            rows = zip(self.experiment.quantities, by_quantity(tally, level, "auto"), strict=True)
+            found = {(q.measure, q.time): Reading.of(tally, q, row, level) for q, (row,) in rows}
+            self._read = tally.count, found
+        return self._read[1]
+
+    def notes(self) -> list[str]:
+        view = copy.copy(self.tally)
+        view.method = "auto"  # the intervals shown are the default's
+        rows = [reading.row for reading in self.readings.values()]
+        return [*self.experiment.notes, *advice(view, rows, self._confidence)]
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The options of a paired study. With a `precision`, `replications` is the budget."""
+
+    replications: int | None
+    precision: float | None
+    confidence: float
+    engine: str
+    max_events: int | None
+
+    def __post_init__(self) -> None:
+        for name in ("replications", "max_events"):
+            object.__setattr__(self, name, optional_count(name, getattr(self, name)))
+        checked_fraction("confidence", self.confidence, 0.95)
+        if self.precision is not None:
+            checked_fraction("precision", self.precision, 0.01)
+
+    def plan(self, question: Question, method: str = "auto") -> tuple[list[Experiment], list[str]]:
+        return plan(question, self.engine, self.max_events, method)
+
+    def looks(self, samples: Iterable[Sample], pace: Pace | None = None) -> Iterator[int]:
+        """The sizes to which the samples grow in turn, while the budget lasts.
+
+        They are fixed beforehand, so that a lucky streak has few chances to end a study.
+        """
+        pace = pace or (_PLAIN if self.precision is None else _PRECISE)
+        size = 0
+        for later in (round(_FIRST_LOOK * s * 10**power) for power in count() for s in pace.steps):
+            if size == self.replications:
+                return
+            if size and not self.replications:
+                spent = sum(sample.share_of_budget for sample in samples) * later / size
+                if spent > pace.share or later > pace.most_rows:
+                    return
+            yield (size := min(later, self.replications or later))
+
+
+def panels(
+    questions: Mapping[str, Question], plans: Mapping[str, Sequence[Experiment]], sampling: Sampling
+) -> list[dict[str, Experiment]]:
+    """The experiments that can be paired: in each panel all variants have the same measures.
+
+    A variant that has no plan for a measure is missing from that measure's panel.
+    """
+    holders: dict[str, dict[str, Experiment]] = {}
+    for label, experiments in plans.items():
+        for experiment in experiments:
+            for quantity in experiment.quantities:
+                holders.setdefault(quantity.measure, {})[label] = experiment
+    measures: dict[tuple[tuple[str, Experiment], ...], list[str]] = {}
+    for name, held in holders.items():
+        measures.setdefault(tuple(held.items()), []).append(name)
+    found = []
+    for members, names in measures.items():
+        panel = {label: _only(experiment, names) for label, experiment in members}
+        longest = longest_batches(panel.values())
+        asked = {label: replace(questions[label], measures=tuple(names)) for label in panel}
+        found.append({n: aligned(asked[n], panel[n], longest, sampling) for n in panel})
+    return found
+
+
+def longest_batches(experiments: Iterable[Experiment]) -> Experiment | None:
+    batched = (experiment for experiment in experiments if experiment.scheme == "batch means")
+    return max(batched, key=lambda experiment: experiment.observation.times, default=None)
+
+
+def aligned(
+    question: Question, experiment: Experiment, longest: Experiment | None, sampling: Sampling
+) -> Experiment:
+    """The experiment, changed so that its rows keep step with those of the other variants."""
+    if longest and experiment.scheme == "regenerative":  # a cycle has little in common with a batch
+        with suppress(NoAnswerError):
+            (experiment,), _ = sampling.plan(replace(question, chosen=True), "batch-means")
+    observation, token = experiment.observation, uuid.uuid4().hex
+    if cycle := observation.regeneration:
+        # Cycles in a row share streams, and once two variants had drawn unequally often, a cycle
+        # would be tied to other cycles than its partner. So each gets streams of its own.
+        observation = replace(observation, regeneration=replace(cycle, run=1))
+        return replace(experiment, observation=observation, token=token)
+    if not longest or longest.observation.times <= observation.times:
+        return experiment
+    times, jitter = longest.observation.times, longest.observation.jitter
+    share = (observation.times[1] - observation.times[0]) / (times[1] - times[0])
+    return replace(
+        experiment,
+        observation=replace(observation, times=times, jitter=jitter),
+        forms=tuple(tuple((share * w, column) for w, column in form) for form in experiment.forms),
+        notes=longest.notes,
+        token=token,
+    )
+
+
+def _only(experiment: Experiment, names: Sequence[str]) -> Experiment:
+    quantities = tuple(q for q in experiment.quantities if q.measure in names)
+    return replace(experiment, quantities=quantities, token=uuid.uuid4().hex)

@@ -1,0 +1,216 @@
+"""Estimating measures over a grid of parameter values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from itertools import product
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Unpack
+
+from dependsim.analysis.options import checked_fraction, optional_count
+from dependsim.analysis.planning import Question
+from dependsim.analysis.presentation import Display
+from dependsim.analysis.result import Estimate, Interrupted, Result
+from dependsim.analysis.running.runner import Runner, Running
+from dependsim.analysis.simulation import estimate
+from dependsim.analysis.stopping import Stopping
+from dependsim.analysis.studies.study import (
+    MOST_ANSWERS,
+    PARTIAL,
+    Study,
+    column_name,
+    display,
+    json_value,
+)
+from dependsim.analysis.studies.variants import Changes, Variants, checked_mapping, label, shown
+from dependsim.sim.errors import DependsimError, ModelError, NoAnswerError
+from dependsim.sim.model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_POINTS = 10_000
+_MOST_NOTES, _MOST_NAMED = 10, 3
+_GRAVE = ("left out", "do not trust")  # such notes are never cut
+
+
+def sweep(
+    model: Model,
+    *,
+    vary: Mapping[str, Iterable[Any]],
+    times: Iterable[float] | float | None = None,
+    measures: Iterable[str] | str | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    replications: int | None = None,
+    precision: float | None = None,
+    seed: int | None = None,
+    confidence: float = 0.95,
+    method: str = "auto",
+    engine: str = "auto",
+    max_events: int | None = None,
+    exact: bool = True,
+    rare: bool = False,
+    **running: Unpack[Running],
+) -> Sweep:
+    """Estimate measures at every combination of the values that `vary` lists for each parameter.
+
+    Each point is what `simulate` gives there with the same arguments. The points share one seed,
+    which makes a curve smooth, and its errors alike. A point with no answer is left out with a note.
+    """
+    stopping = Stopping(
+        optional_count("replications", replications),
+        None if precision is None else checked_fraction("precision", precision, 0.01),
+        checked_fraction("confidence", confidence, 0.95),
+    )
+    max_events = optional_count("max_events", max_events)
+    grid = _grid(checked_mapping("vary", vary, "{'debug_success': [0.8, 0.9]}"))
+    variants = Variants(model, parameters, measures, times, first=grid[0])
+    questions = [variants.question(point) for point in grid]  # a bad value wastes no run
+    done: list[tuple[Changes, Result]] = []
+    said: dict[str, list[str]] = {}
+    errors: list[DependsimError] = []
+
+    def result(partial: bool) -> Sweep:
+        rows = [Point(**asdict(row), settings=at) for at, one in done for row in one.estimates]
+        rows.sort(key=lambda row: variants.first.measures.index(row.measure))
+        first = done[0][1]
+        return Sweep(
+            first.model,
+            {name: x for name, x in first.parameters.items() if name not in vary},
+            rows,
+            [*_notes(said, len(done) + len(errors)), *[PARTIAL] * partial],
+            seed,
+            first.engine,
+            max(one.replications or 0 for _, one in done),
+            sum(one.events or 0 for _, one in done),
+            first.confidence,
+            partial,
+            time_unit=first.time_unit,
+            unit=first.unit,
+            diagnostics=[{**d, "at": label(at)} for at, one in done for d in one.diagnostics],
+            names=tuple(vary),
+        )
+
+    with Runner(**running) as runner:
+        seed = runner.seed(seed)
+        options = {"method": method, "engine": engine, "max_events": max_events}
+        try:
+            for point, question in zip(grid, questions, strict=True):
+                settings = {name: _as_read(variants, question, name, x) for name, x in point.items()}
+                try:
+                    one = estimate(question, runner, seed, stopping, exact=exact, rare=rare, **options)
+                except (NoAnswerError, ModelError) as error:
+                    errors.append(error)
+                    said.setdefault(f"left out, since {error}", []).append(label(settings))
+                    continue
+                done.append((settings, one))
+                for note in one.notes:
+                    said.setdefault(note, []).append(label(settings))
+        except KeyboardInterrupt:
+            if not done:
+                raise KeyboardInterrupt from None  # one point's partial result is not a sweep
+            raise Interrupted(result(partial=True)) from None
+    if not done:
+        raise errors[0]
+    return result(partial=False)
+
+
+def _grid(vary: Mapping[str, Any]) -> list[dict[str, Any]]:
+    axes = {}
+    for name, given in vary.items():
+        several = isinstance(given, Iterable) and not isinstance(given, str)
+        values = list(given) if several else [given]
+        if not values:
+            raise DependsimError(f"give at least one value for {name!r}")
+        axes[name] = list({repr(x): x for x in map(_plain, values)}.values())
+    if (size := math.prod(map(len, axes.values()))) > _MOST_POINTS:
+        raise DependsimError(f"that makes {size:,} points; a sweep has at most {_MOST_POINTS:,}")
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
+def _plain(value: Any) -> Any:
+    return float(value) if isinstance(value, Real) else value
+
+
+def _as_read(variants: Variants, question: Question, name: str, value: Any) -> Any:
+    """The value as the model took it. A fixed delay stays a number, for the axis of a plot."""
+    if isinstance(value, float):
+        return value
+    read = variants.value(name, question.system.parameters)
+    return read.mean if getattr(read, "family", "") == "fixed" and not read.is_never else read
+
+
+def _notes(said: Mapping[str, Sequence[str]], points: int) -> list[str]:
+    """Each note once, with the points that it is about. Those left out come first."""
+    notes = []
+    for note, places in sorted(said.items(), key=lambda item: not item[0].startswith(_GRAVE)):
+        more = len(places) - _MOST_NAMED
+        where = "; ".join(places[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
+        notes.append(note if len(places) == points else f"at {where}: {note}")
+    kept = max(_MOST_NOTES, sum(note.startswith(_GRAVE) for note in said))
+    if (more := len(notes) - kept) > 0:
+        notes[kept:] = [f"there are {more} more notes like these; `run` at a point gives its own"]
+    return notes
+
+
+@dataclass(frozen=True)
+class Point(Estimate):
+    """An estimate, and the `settings` of the varied parameters at which it holds."""
+
+    settings: Changes = field(kw_only=True)
+
+
+@dataclass(frozen=True, repr=False)
+class Sweep(Study):
+    """Its `table` has a column for each of the varied parameters, `names`."""
+
+    estimates: Sequence[Point]
+    names: tuple[str, ...] = field(kw_only=True)
+
+    @property
+    def subject(self) -> str:
+        points = len({label(row.settings) for row in self.estimates})
+        return f"sweep of {', '.join(self.names)}, {points:,} point{'s' * (points > 1)}"
+
+    @property
+    def answer(self) -> str:
+        """The least and greatest estimate of each measure, at the last time."""
+        lines = []
+        lasts = {row.measure: row.time for row in self.estimates if row.value is None}
+        for key in list(lasts.items())[:MOST_ANSWERS]:
+            rows = [row for row in self.estimates if (row.measure, row.time) == key]
+            rows = [row for row in rows if not math.isnan(row.estimate or 0.0)]
+            rows.sort(key=lambda row: row.estimate or 0.0)
+            for word, row in (("lowest", rows[0]), ("highest", rows[-1])) if rows else ():
+                words = row.in_words(self.confidence)
+                lines.append(f"{row.label}, {word}: at {label(row.settings)} it is {words}")
+        return "\n".join(lines)
+
+    def records(self) -> list[dict[str, Any]]:
+        return [
+            {column_name(name, record): json_value(x) for name, x in row.settings.items()} | record
+            for record, row in zip(super().records(), self.estimates, strict=True)
+        ]
+
+    def details(self) -> dict[str, Any]:
+        return super().details() | {"vary": list(self.names)}
+
+    def displays(self) -> list[Display]:
+        rows = self.estimates
+        (measure, time), columns = self.places(rows).items(), {
+            "value": ["" if row.value is None else str(row.value) for row in rows],
+            **self.intervals(rows),
+            "method": [row.method for row in rows],
+            "n": self.sizes(rows),
+        }
+        taken = [measure[0], time[0], *columns]
+        varied = {column_name(n, taken): [shown(r.settings[n]) for r in rows] for n in self.names}
+        return [display(dict([measure, *varied.items(), time]) | columns)]
+
+    def plot(self) -> Figure | None:
+        """A panel for each measure: against the first parameter, or against time if that is finer."""
+        from dependsim.analysis.studies.sweep_figure import plot_sweep
+
+        return plot_sweep(self)

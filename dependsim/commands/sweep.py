@@ -1,0 +1,28 @@
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+import dependsim as ds
+from dependsim.commands import _options, _vary
+from dependsim.commands._output import presents
+
+
+@click.command()
+@_options.question
+@click.option(
+    "--vary",
+    multiple=True,
+    required=True,
+    metavar="NAME=VALUES",
+    callback=lambda _c, _p, texts: _vary.by_name(texts, "--vary", _vary.values),
+    help="As in life.shape=1,2,3 or timer=10:50:10,never. Repeat it for a grid.",
+)
+@_options.sampling
+@_options.method
+@click.option("--rare", is_flag=True, help="Use splitting, for failures too rare for a plain run.")
+@presents
+def command(target: str, **arguments: Any) -> Any:
+    """Estimate measures over a range of parameter values."""
+    return ds.sweep(ds.load(target), **arguments)
