@@ -94,7 +94,11 @@ class ExactSearch:
             scores = [self._score(each) for each in around]
             # A peak may rise between its neighbours by about as much as it falls to them.
             drop = self._score(x) - min(scores)
-            if self._score(x) == max(scores) and drop > tie and self._score(x) + drop >= self._score(top):
+            if (
+                self._score(x) == max(scores)
+                and drop > tie
+                and self._score(x) + drop >= self._score(top)
+            ):
                 peaks.append((self._score(x), around))
         for _, around in sorted(peaks, reverse=True)[:_PEAKS]:
             yield from pairwise(around)

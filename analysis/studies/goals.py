@@ -60,7 +60,7 @@ class Span:
 
 @dataclass(frozen=True)
 class Goal:
-    """To make one measure at one time greatest (`sign` 1) or least (−1), by the parameter `name`."""
+    """To make one measure greatest (`sign` 1) or least (−1), by the parameter `name`."""
 
     variants: Variants
     name: str
@@ -82,10 +82,13 @@ class Goal:
     def scale(self, x: float, value: float) -> float:
         """The size of which losses are a share. For an availability it is the unavailability."""
         question = self.question(x)
-        measure, ranges = question.system.measures[question.measures[0]], variable_ranges(question.system)
+        measure, ranges = (
+            question.system.measures[question.measures[0]],
+            variable_ranges(question.system),
+        )
         bounds = Range()
         if measure.kind == "ratio":
-            bounds = ratio_range(*measure.operands[:2], ranges)  # type: ignore[call-arg]
+            bounds = ratio_range(measure.operands[0], measure.operands[1], ranges)
         elif measure.kind not in ("variance", "quantile"):
             bounds = measure_range(measure, ranges, question.times_of(question.measures[0])[0])
         is_share = bounds.low == 0 and bounds.high == 1

@@ -31,6 +31,7 @@ from dependsim.sim.structure import relevant_part
 
 METHODS = ("auto", "exact", "simulate")
 _PRECISION = 0.001
+_IN_STEPS = "time moves in whole steps here, so only whole values were tried; --real tries any"
 _DISCRETE = ("geometric", "discrete_weibull", "negative_binomial")
 
 
@@ -102,7 +103,9 @@ def optimize(
                 return _optimum(goal, search, notes)
             except UnsolvedError as error:
                 if method == "exact":
-                    raise NoAnswerError(f"no exact value at {error}. Use --method simulate") from None
+                    raise NoAnswerError(
+                        f"no exact value at {error}. Use --method simulate"
+                    ) from None
         return _simulated(goal, sampling, runner, runner.seed(seed), notes)
 
 
@@ -120,8 +123,8 @@ def _span(
             raise DependsimError(f"{name!r} takes whole numbers only")
         whole = True
     elif whole is None and low.is_integer() and high.is_integer():
-        if whole := _is_delay(variants, name) and _moves_in_steps(variants):
-            notes.append("the model's time moves in whole steps, so only whole numbers were tried; --real tries the rest")
+        whole = _is_delay(variants, name) and _moves_in_steps(variants)
+        notes += [_IN_STEPS] * whole
     if whole and math.ceil(low) >= math.floor(high):
         raise DependsimError(f"there are not two whole numbers from {low:g} to {high:g}")
     ends = (float(math.ceil(low)), float(math.floor(high))) if whole else (low, high)
@@ -142,7 +145,10 @@ def _moves_in_steps(variants: Variants) -> bool:
     return (
         not (part.jobs or part.processes)
         and any(law.family in _DISCRETE for law in laws)
-        and all(law.family in _DISCRETE or (law.family == "fixed" and law.mean.is_integer()) for law in laws)
+        and all(
+            law.family in _DISCRETE or (law.family == "fixed" and law.mean.is_integer())
+            for law in laws
+        )
         and all(trees.is_constant(e.speed) and e.speed.value == 1 for e in part.events)
     )
 
@@ -154,19 +160,26 @@ def _tries_never(variants: Variants, name: str, never: bool | None) -> bool:
 
 
 def _check_matters(goal: Goal) -> None:
-    measure, span = goal.variants.first.measures[0], goal.span
-    points = [span.low, span.high, *span.middles([(span.low, span.high)])]
-    questions = [goal.question(x) for x in points if goal.variants.allows(goal.name, x)]
-    if len({bearing(question, measure) for question in questions}) == 1 and not span.whole:
+    measure = goal.variants.first.measures[0]
+    tried = (x for x in goal.start(3) if x == NEVER or goal.variants.allows(goal.name, x))
+    digests = (bearing(goal.question(x), measure) for x in tried)
+    first = next(digests)
+    if all(digest == first for digest in digests):
         raise NoAnswerError(f"{goal.name!r} has no effect on {measure!r}, so no value is best")
 
 
-def _simulated(goal: Goal, sampling: Sampling, runner: Runner, seed: int, notes: list[str]) -> Optimum:
+def _simulated(
+    goal: Goal, sampling: Sampling, runner: Runner, seed: int, notes: list[str]
+) -> Optimum:
     race = Race(goal, sampling, seed)
 
     def result(partial: bool) -> Optimum:
         found = _optimum(goal, race, notes)
-        said = [PARTIAL + " before the answer was confirmed"] if partial else _doubts(goal, race, found)
+        said = (
+            [PARTIAL + " before the answer was confirmed"]
+            if partial
+            else _doubts(goal, race, found)
+        )
         best = next(s for s in race.samples if s.label == goal.label(found.optimum.setting))
         return replace(
             found,
@@ -192,7 +205,9 @@ def _simulated(goal: Goal, sampling: Sampling, runner: Runner, seed: int, notes:
 
 def _doubts(goal: Goal, race: Race, found: Optimum) -> list[str]:
     if race.is_beaten:
-        return ["the answer was not confirmed: on fresh numbers another value was clearly better. Raise -n"]
+        return [
+            "not confirmed: on fresh numbers another value was clearly better. Raise -n"
+        ]
     if race.shortfall <= goal.precision:
         return []
     return [

@@ -49,11 +49,17 @@ class Race:
             if not self._field or (self.best is not None and self._is_settled(self.best)):
                 break
         if self.best is not None:
-            self._confirm(runner, self.best, min(_CONFIRMING * size, self._sampling.replications or _CONFIRMING * size))
+            self._confirm(
+                runner,
+                self.best,
+                min(_CONFIRMING * size, self._sampling.replications or _CONFIRMING * size),
+            )
 
     def candidates(self) -> list[Candidate]:
         return [
-            Candidate(**asdict(read.row), setting=x, as_good=x in self._as_good, gain=self._gains.get(x))
+            Candidate(
+                **asdict(read.row), setting=x, as_good=x in self._as_good, gain=self._gains.get(x)
+            )
             for x, read in sorted(self._latest.items())
         ]
 
@@ -72,7 +78,9 @@ class Race:
             self._field[x] = self._sample(x, experiment, self._seed)
 
     def _sample(self, x: float, experiment: Experiment, seed: int) -> Sample:
-        self.samples.append(Sample(experiment, seed, self._goal.label(x), self._sampling.confidence))
+        self.samples.append(
+            Sample(experiment, seed, self._goal.label(x), self._sampling.confidence)
+        )
         return self.samples[-1]
 
     def _read(self, runner: Runner, field: dict[float, Sample], size: int) -> dict[float, Reading]:
@@ -113,7 +121,8 @@ class Race:
         return span.middles(
             (a, b)
             for a, b in near
-            if span.width(a, b) * (_GAPS_INSIDE if a in field and b in field else _GAPS_AT_EDGE) > whole
+            if span.width(a, b) * (_GAPS_INSIDE if a in field and b in field else _GAPS_AT_EDGE)
+            > whole
         )
 
     def _is_settled(self, best: float) -> bool:

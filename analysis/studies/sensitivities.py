@@ -148,8 +148,12 @@ class Effect(Difference):
     def _scaled(self, factors: Sequence[float]) -> Estimate:
         """Times the first factor, with limits that allow for any of them."""
         assert self.estimate is not None
-        ends = [factor * x if factor and x else 0.0 for factor in factors for x in (self.low, self.high)]
-        return Estimate(self.measure, self.time, factors[0] * self.estimate + 0.0, min(ends), max(ends))
+        ends = [
+            factor * x if factor and x else 0.0 for factor in factors for x in (self.low, self.high)
+        ]
+        return Estimate(
+            self.measure, self.time, factors[0] * self.estimate + 0.0, min(ends), max(ends)
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -210,8 +214,13 @@ class Sensitivity(Study):
             "from": [shown(row.move.low) for row in rows],
             "to": [shown(row.move.high) for row in rows],
             **self.intervals(rows, "swing"),
-            "elasticity": ["" if e.estimate is None else signed(e.estimate, e.width) for e in elasticities],
-            "±": ["" if e.estimate is None else show_to_width(e.width / 2, e.width) for e in elasticities],
+            "elasticity": [
+                "" if e.estimate is None else signed(e.estimate, e.width) for e in elasticities
+            ],
+            "±": [
+                "" if e.estimate is None else show_to_width(e.width / 2, e.width)
+                for e in elasticities
+            ],
         }
         caption = f"{rows[0].label}: {rows[0].centre.in_words(self.confidence)}"
         return display(columns, caption=caption + f". No effect: {listed(idle)}" * bool(idle))

@@ -57,7 +57,7 @@ def sweep(
     """Estimate measures at every combination of the values that `vary` lists for each parameter.
 
     Each point is what `simulate` gives there with the same arguments. The points share one seed,
-    which makes a curve smooth, and its errors alike. A point with no answer is left out with a note.
+    which makes a curve smooth, and its errors alike. One with no answer is left out, with a note.
     """
     stopping = Stopping(
         optional_count("replications", replications),
@@ -98,9 +98,13 @@ def sweep(
         options = {"method": method, "engine": engine, "max_events": max_events}
         try:
             for point, question in zip(grid, questions, strict=True):
-                settings = {name: _as_read(variants, question, name, x) for name, x in point.items()}
+                settings = {
+                    name: _as_read(variants, question, name, x) for name, x in point.items()
+                }
                 try:
-                    one = estimate(question, runner, seed, stopping, exact=exact, rare=rare, **options)
+                    one = estimate(
+                        question, runner, seed, stopping, exact=exact, rare=rare, **options
+                    )
                 except (NoAnswerError, ModelError) as error:
                     errors.append(error)
                     said.setdefault(f"left out, since {error}", []).append(label(settings))
@@ -199,18 +203,21 @@ class Sweep(Study):
 
     def displays(self) -> list[Display]:
         rows = self.estimates
-        (measure, time), columns = self.places(rows).items(), {
-            "value": ["" if row.value is None else str(row.value) for row in rows],
-            **self.intervals(rows),
-            "method": [row.method for row in rows],
-            "n": self.sizes(rows),
-        }
+        (measure, time), columns = (
+            self.places(rows).items(),
+            {
+                "value": ["" if row.value is None else str(row.value) for row in rows],
+                **self.intervals(rows),
+                "method": [row.method for row in rows],
+                "n": self.sizes(rows),
+            },
+        )
         taken = [measure[0], time[0], *columns]
         varied = {column_name(n, taken): [shown(r.settings[n]) for r in rows] for n in self.names}
         return [display(dict([measure, *varied.items(), time]) | columns)]
 
-    def plot(self) -> Figure | None:
-        """A panel for each measure: against the first parameter, or against time if that is finer."""
+    def plot(self) -> Figure:
+        """A panel for each measure: against the first parameter, or time if that is finer."""
         from dependsim.analysis.studies.sweep_figure import plot_sweep
 
         return plot_sweep(self)

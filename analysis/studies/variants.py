@@ -64,7 +64,11 @@ class Variants:
 
     def is_whole(self, name: str) -> bool:
         owner = self.owner(name)
-        return self.model.parameters[name].domain.integer if owner == name else name.endswith(".stages")
+        return (
+            self.model.parameters[name].domain.integer
+            if owner == name
+            else name.endswith(".stages")
+        )
 
     def without_distributions(self) -> list[str]:
         """Leave out the measures that are not one number, and return a note if there were any."""
@@ -90,7 +94,9 @@ def checked_range(name: str, given: Any) -> tuple[float, float]:
     if len(ends) != 2 or not all(isinstance(x, Real) and math.isfinite(x) for x in ends):
         raise DependsimError(f"{name!r} needs two finite numbers, low and high, not {given!r}")
     if not ends[0] < ends[1]:
-        raise DependsimError(f"the range of {name!r} must rise, and {ends[0]:g}:{ends[1]:g} does not")
+        raise DependsimError(
+            f"the range of {name!r} must rise, and {ends[0]:g}:{ends[1]:g} does not"
+        )
     return float(ends[0]), float(ends[1])
 
 

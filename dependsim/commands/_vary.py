@@ -38,5 +38,7 @@ def ends(text: str) -> tuple[float, float]:
     try:
         low, high = map(float, text.split(":"))
     except ValueError:
-        raise DependsimError(f"cannot read the range {text!r}: write LOW:HIGH, as in 0:100") from None
+        raise DependsimError(
+            f"cannot read the range {text!r}: write LOW:HIGH, as in 0:100"
+        ) from None
     return low, high
