@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 from dependsim.sim import trees
 from dependsim.sim.expressions import Expression, Operand, Variable, any_of
@@ -13,7 +13,7 @@ from dependsim.sim.model import Model
 
 Changes = dict[Variable, Operand]
 MOST_UNITS = 20_000  # that are followed one by one, or that hold a place in a queue
-_MOST_BRANCHES = 32
+_MOST_BRANCHES, _MOST_CHOICES = 32, 12
 
 WORKING, SPARE, BROKEN = "working", "spares", "broken"
 WAITING, PAUSED, REPLACING = "waiting", "paused", "replacing"
@@ -62,6 +62,35 @@ def dispatch(
             instant(model, turn.name, Rank.RELAY, turn == 1, **effect)
             spans.append((block[0][0], block[-1][1], {turn: 1}))
     instant(model, name, rank, when, branches=branches(spans))
+
+
+class Choice(NamedTuple):
+    name: str
+    when: Expression
+    then: Changes
+
+
+def first_of(
+    model: Model, name: str, rank: Rank, when: Expression, choices: Sequence[Choice]
+) -> None:
+    """Immediate events, of which the first whose own condition holds fires while `when` does.
+
+    Many choices are reached through a tree of relays, so that few clocks have to watch `when`.
+    """
+
+    def add(name: str, rank: Rank, when: Expression, done: Changes, some: Sequence[Choice]) -> None:
+        if len(some) <= _MOST_CHOICES:
+            for choice in some:
+                instant(model, choice.name, rank, choice.when & when, then=choice.then | done)
+            return
+        width = math.ceil(len(some) / min(math.ceil(len(some) / _MOST_CHOICES), _MOST_CHOICES))
+        for number, first in enumerate(range(0, len(some), width), 1):
+            block, turn = some[first : first + width], model.variable(f"{name}.{number}")
+            is_here = any_of(choice.when for choice in block)
+            instant(model, turn.name, rank, is_here & when, then=done | {turn: 1})
+            add(turn.name, Rank.RELAY, turn == 1, {turn: 0}, block)
+
+    add(name, rank, when, {}, choices)
 
 
 def start_at(model: Model, variable: Variable, value: float) -> None:

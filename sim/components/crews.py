@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from dependsim.sim.components.cells import (
     BROKEN,
@@ -10,8 +10,9 @@ from dependsim.sim.components.cells import (
     WAITING,
     Cell,
     Changes,
+    Choice,
     Rank,
-    instant,
+    first_of,
     start_at,
 )
 from dependsim.sim.components.plan import Plan, by_priority
@@ -84,14 +85,15 @@ class _Dispatcher(Crews):
         # Events of one rank fire in the order in which they are declared.
         model, free, queues = self.model, self.free, list(self.queues.values())
         for rank, queue in enumerate(queues):
-            for cell in queue.tickets if self.preempt and rank else ():
-                resume = cell.move([PAUSED], {BROKEN: 1}) | {free: free - 1}
-                when = cell.has(PAUSED) & (free > 0)
-                instant(model, f"{cell.name}.resume_repair", Rank.CALL_CREW, when, then=resume)
+            if self.preempt and rank:
+                paused = _moves(queue.tickets, "resume_repair", PAUSED, BROKEN, {free: free - 1})
+                first_of(model, f"{queue.name}.resume", Rank.CALL_CREW, free > 0, paused)
             queue.add_events(free)
         for rank in range(len(queues) - 1, 0, -1) if self.preempt else ():
-            urgent = any_of(queue.is_occupied() for queue in queues[:rank])
-            for cell in reversed(queues[rank].tickets):
-                pause = cell.move([BROKEN], {PAUSED: 1}) | self.release()
-                when = cell.has(BROKEN) & urgent
-                instant(model, f"{cell.name}.pause_repair", Rank.INTERRUPT, when, then=pause)
+            queue, urgent = queues[rank], any_of(each.is_occupied() for each in queues[:rank])
+            busy = _moves(reversed(queue.tickets), "pause_repair", BROKEN, PAUSED, self.release())
+            first_of(model, f"{queue.name}.pause", Rank.INTERRUPT, urgent, busy)
+
+
+def _moves(cells: Iterable[Cell], name: str, old: str, new: str, also: Changes) -> list[Choice]:
+    return [Choice(f"{c.name}.{name}", c.has(old), c.move([old], {new: 1}) | also) for c in cells]

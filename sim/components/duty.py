@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dependsim.sim.components.cells import SPARE, WORKING, Cell, Changes, Rank, instant
+from dependsim.sim.components.cells import SPARE, WORKING, Cell, Changes, Choice, Rank, first_of, instant
 from dependsim.sim.components.plan import Plan
 from dependsim.sim.expressions import Operand, Variable, all_of, where
 from dependsim.sim.model import Model
@@ -77,10 +77,12 @@ class Standby(Duty):
     def add_events(self, cells: list[Cell]) -> None:
         model, name, switch, calls = self.model, self.name, self.switch, self.calls
         if calls is not None:
-            for cell in cells:
-                then = cell.move([SPARE], {WORKING: 1}) | {calls: calls - 1}
-                when = cell.has(SPARE) & (calls > 0)
-                instant(model, f"{cell.name}.take_over", Rank.BOOKKEEPING, when, then=then)
+            answered: Changes = {calls: calls - 1}
+            spares = [
+                Choice(f"{c.name}.take_over", c.has(SPARE), c.move([SPARE], {WORKING: 1}) | answered)
+                for c in cells
+            ]
+            first_of(model, f"{name}.find_spare", Rank.BOOKKEEPING, calls > 0, spares)
         if switch is None:
             return
         if life := self.delays.get("switch_life"):

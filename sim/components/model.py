@@ -247,8 +247,11 @@ class ComponentModel(Model):
         return self._delay(parameter)
 
     def _declared(self) -> set[tuple[str, str]]:
-        kinds = {"variable": self.variables, "event": self.events, "measure": self.measures}
-        return {(kind, name) for kind, names in kinds.items() for name in names}
+        return {
+            *(("variable", name) for name in self.variables),
+            *(("event", name) for name in self.events),
+            *(("measure", name) for name in self.measures),
+        }
 
 
 def _check_options(given: Mapping[str, Any]) -> None:
