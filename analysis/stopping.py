@@ -16,6 +16,7 @@ from dependsim.analysis.intervals.advice import FEW, ROWS, is_random
 from dependsim.analysis.intervals.estimation import by_quantity, evidence
 from dependsim.analysis.result import Estimate
 from dependsim.analysis.tally import Tally
+from dependsim.sim.errors import listed
 
 _USUAL = 100_000
 _USUAL_EVENTS = {"numba": 10**8, "simpy": 5 * 10**5}
@@ -52,7 +53,6 @@ class Stopping:
 
     def _is_precise(self, tally: Tally) -> bool:
         assert self.precision is not None
-        quantities = tally.experiment.quantities
         # The default has a say whatever the method: Student's is narrowest when it is wrong.
         # Student's is asked first only because it is the quickest to say no.
         for method in dict.fromkeys(("student", "auto", tally.method)):
@@ -61,13 +61,13 @@ class Stopping:
                 for rows in by_quantity(tally, self.confidence, method)
             ):
                 return False
-        return all(
-            any(evidence(tally, quantity) >= FEW for quantity in curve)
-            for _, curve in groupby(filter(is_random, quantities), lambda q: q.measure)
-        )
+        return not _starved(tally)
 
-    def notes(self, rows: Sequence[Estimate]) -> list[str]:
-        """A plain message if the run ended at its budget, short of the precision."""
+    def notes(self, rows: Sequence[Estimate], tally: Tally | None = None) -> list[str]:
+        """A plain message if the run ended at its budget, short of the precision.
+
+        Given the `tally`, also if the intervals were narrow enough but failures too few.
+        """
         if self.precision is None or not rows:
             return []
         worst = max(_quantities(rows), key=_relative_half_width)
@@ -75,20 +75,31 @@ class Stopping:
         # A textbook interval has no width when no failure was seen, which is no precision at all.
         if blind := [r for r in rows if r.width == 0 and _is_blind(r)]:
             row, reached = blind[0], math.inf
-        if reached <= self.precision:
+        starved = _starved(tally) if tally else []
+        if reached <= self.precision and not starved:
             return []
         assert row.n is not None
         unit = ROWS.get(row.method.partition(",")[0], "replications")
         text = (
-            f"precision {self.precision:g} was not reached within the budget of {row.n:,} "
-            f"{unit}: {row.label} "
+            f"precision {self.precision:g} was not reached within the budget of {row.n:,} {unit}: "
         )
-        if reached < 1:
+        if reached <= self.precision:
+            text += f"an interval is trusted only from {FEW} failures on, and there were fewer for "
+            text += listed(starved)
+        elif reached < 1:
             needed = float(f"{row.n * (reached / self.precision) ** 2:.2g}")
-            text += f"is known to ±{100 * reached:.2g}%, and would need about {needed:,.0f}"
+            text += (
+                f"{row.label} is known to ±{100 * reached:.2g}%, and would need about {needed:,.0f}"
+            )
         else:
-            text += "is too rare or too near 0 to be known to any relative precision"
+            text += f"{row.label} is too rare or too near 0 to be known to any relative precision"
         return [f"{text}. With --precision, -n sets the budget"]
+
+
+def _starved(tally: Tally) -> list[str]:
+    """The measures that have too few failures at all their times."""
+    curves = groupby(filter(is_random, tally.experiment.quantities), lambda q: q.measure)
+    return [name for name, curve in curves if all(evidence(tally, q) < FEW - 0.5 for q in curve)]
 
 
 def _looks(count: int, growth: float) -> tuple[int, int]:

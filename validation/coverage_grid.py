@@ -24,7 +24,7 @@ from dependsim.sim.distributions.families import exponential
 from dependsim.sim.model import Model
 
 LEAST_COVERAGE, MOST_WIDTH, MANY_FAILURES = 0.93, 1.2, 200
-_COUNTING_ROWS = 200_000
+_COUNTING_ROWS, _COUNTING_SEED = 200_000, 1
 
 
 @dataclass(frozen=True)
@@ -135,12 +135,12 @@ def _model(name: str) -> Model:
     return model
 
 
-def _failures_a_row(model: Model, series: Series, seed: int) -> float:
+def _failures_a_row(model: Model, series: Series) -> float:
     question = ask(model, series.parameters, series.failures or series.measure, series.time)
     (experiment,), _ = plan(question, method=series.method)
     (quantity,) = experiment.quantities
     rows = _COUNTING_ROWS // (20 if series.failures or series.method != "auto" else 1)
-    values = experiment.sample(seed, 0, rows).values
+    values = experiment.sample(_COUNTING_SEED, 0, rows).values
     column = values[:, quantity.column]
     if series.failures:
         return float(column.mean())
@@ -154,7 +154,7 @@ def _failures_a_row(model: Model, series: Series, seed: int) -> float:
 
 
 def lines(grid: Iterable[Series], trials: int, seed: int, workers: int | None) -> Iterator[Line]:
-    for series in grid:
+    for place, series in enumerate(grid):
         model = _model(series.model)
         study = coverage(
             model,
@@ -165,10 +165,10 @@ def lines(grid: Iterable[Series], trials: int, seed: int, workers: int | None) -
             precision=series.precision,
             method=series.method,
             trials=trials,
-            seed=seed + GRID.index(series),
+            seed=seed + place,
             workers=workers,
         )
-        each = _failures_a_row(model, series, seed)
+        each = _failures_a_row(model, series)
         yield from (Line(series, c, each * c.mean_n) for c in study.cells if c.value in (None, 1))
 
 

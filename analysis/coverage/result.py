@@ -26,8 +26,8 @@ class Cell:
     - `too_low`, `too_high`: the shares whose interval lay wholly below or above `exact`.
     - `zero_width`, `unbounded`: the shares whose interval was a point, or had no end.
     - `estimate`, `low`, `high`, `width`: means over the trials whose interval was bounded.
-    - `n`: the sample size, or the budget; `mean_n` is the mean size, and `evidence` the mean
-      effective number of failures.
+    - `n`: the sample size, or the budget; `at_budget` is the share of trials that spent it,
+      `mean_n` the mean size, and `evidence` the mean effective number of failures.
     - `student_coverage`, `student_width`: Student's interval on the same samples.
     """
 
@@ -53,6 +53,7 @@ class Cell:
     exact: float
     exact_from: str
     mean_n: float
+    at_budget: float
     evidence: float
     student_coverage: float | None
     student_width: float | None
@@ -95,6 +96,7 @@ class Cell:
             exact=target.truth,
             exact_from=source,
             mean_n=sums.rows / trials,
+            at_budget=sums.at_budget / trials,
             evidence=sums.evidence / trials,
             student_coverage=sums.student_held / trials if has_student else None,
             student_width=student_width if has_student else None,

@@ -20,7 +20,7 @@ from dependsim.sim.distributions.base import Array
 from dependsim.sim.errors import DependsimError, NoAnswerError
 from dependsim.sim.model import Model
 
-_USUAL_SIZE = 100
+_USUAL_SIZE, _USUAL_BUDGET = 100, 100_000  # a whole run's budget for each trial would take hours
 _TASK_ROWS = {"numba": 100_000, "simpy": 500}
 _TASK_TRIALS = 25
 
@@ -44,7 +44,8 @@ def coverage(
 ) -> Coverage:
     """Repeat a simulation `trials` times, and count how often its intervals hold the truth.
 
-    - `replications`: one sample size or several (default 100); with `precision`, the budgets.
+    - `replications`: one sample size or several (default 100); with `precision`, each trial's
+      budget (default 100,000).
     - `method`: one interval method or several; `all` is every one that suits a measure.
     - `truth`: the true value, or one for each time, or those by measure. By default it is the
       exact value, or else that of a run 400 times as long.
@@ -69,6 +70,7 @@ def coverage(
 
         def result(partial: bool) -> Coverage:
             said = [*notes, *(note for run in experiments for note in run.notes), *truths.notes]
+            said += _budget_notes(cells) if precision else []
             said += ["this study is partial: it was interrupted"] * partial
             return Coverage(
                 question.system.name,
@@ -109,10 +111,21 @@ def _stoppings(
     precision = None if precision is None else checked_fraction("precision", precision, 0.1)
     several = isinstance(replications, Iterable) and not isinstance(replications, str)
     given = list(replications) if several else [replications] * (replications is not None)  # type: ignore[arg-type]
-    sizes: list[int | None] = [*sorted({checked_count("replications", n) for n in given})]
+    sizes = sorted({checked_count("replications", n) for n in given})
     return tuple(
-        Stopping(n, precision, confidence) for n in sizes or [None if precision else _USUAL_SIZE]
+        Stopping(n, precision, confidence)
+        for n in sizes or [_USUAL_BUDGET if precision else _USUAL_SIZE]
     )
+
+
+def _budget_notes(cells: Sequence[Cell]) -> list[str]:
+    worst = max(cells, key=lambda cell: cell.at_budget, default=None)
+    if worst is None or not worst.at_budget:
+        return []
+    return [
+        f"{100 * worst.at_budget:.3g}% of trials ended at the budget of {worst.n:,}, and not for "
+        "their precision. With --precision, -n sets the budget"
+    ]
 
 
 def _scheme(names: Sequence[str]) -> str:
@@ -136,7 +149,7 @@ def _study(
 ) -> None:
     """Add a study's cells to the list, even if it is interrupted."""
     engine, largest = whole.experiment.engine, whole.stoppings[-1].replications
-    size = min(max(_TASK_ROWS[engine] // largest, 1), _TASK_TRIALS) if largest else 1
+    size = min(max(_TASK_ROWS[engine] // (largest or 1), 1), _TASK_TRIALS)
     tasks = [
         replace(whole, numbers=whole.numbers[first : first + size])
         for first in range(0, len(whole.numbers), size)

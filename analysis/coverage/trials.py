@@ -43,6 +43,7 @@ class Score(NamedTuple):
     high: float
     width: float
     rows: float
+    at_budget: float
     evidence: float
     curve_held: float
     student_held: float
@@ -79,7 +80,7 @@ def run_trials(task: Trials) -> Array:
             tally = Tally(task.experiment, max(methods, key=RESAMPLING.__contains__))
             for size, stopping in enumerate(task.stoppings):
                 _fill(tally, trial_seed(task.seed, trial), stopping)
-                totals[group, size] += list(_scores(tally, task, methods, stopping.confidence))
+                totals[group, size] += list(_scores(tally, task, methods, stopping))
     return totals
 
 
@@ -92,15 +93,16 @@ def _fill(tally: Tally, seed: int, stopping: Stopping) -> None:
 
 
 def _scores(
-    tally: Tally, task: Trials, methods: list[str], confidence: float
+    tally: Tally, task: Trials, methods: list[str], stopping: Stopping
 ) -> Iterator[list[Score]]:
     targets = task.targets
+    size = tally.count, bool(stopping.precision) and tally.count == stopping.replications
     values: dict[Quantity, list[int]] = {q: [] for q in task.experiment.quantities}
     for target in targets:
         values[target.quantity] += [] if target.value is None else [target.value]
 
     def rows(method: str) -> list[Estimate]:
-        groups = by_quantity(tally, confidence, method, values)
+        groups = by_quantity(tally, stopping.confidence, method, values)
         found = {(row.measure, row.time, row.value): row for group in groups for row in group}
         return [found[t.quantity.measure, t.quantity.time, t.value] for t in targets]
 
@@ -111,9 +113,7 @@ def _scores(
         curves = groupby(zip(targets, own, strict=True), lambda pair: pair[0].quantity.measure)
         whole = {measure: all(score[0] for _, score in curve) for measure, curve in curves}
         yield [
-            Score._make(
-                (*score, tally.count, seen[q], whole[q.measure], usual[0], usual[4], usual[8])
-            )
+            Score._make((*score, *size, seen[q], whole[q.measure], usual[0], usual[4], usual[8]))
             for (q, _, _), score, usual in zip(targets, own, students, strict=True)
         ]
 
