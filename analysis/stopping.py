@@ -39,15 +39,16 @@ class Stopping:
     def goal(self, tally: Tally) -> int:
         """The count at which to look again. The present count means stop."""
         count, engine = tally.count, tally.experiment.engine
+        events = tally.events * getattr(tally.experiment, "event_cost", 1)
         if self.precision is None:
             if self.replications is not None:
                 return self.replications
             look, later = _looks(count, 10)
-            spent = count >= _USUAL or 10 * tally.events > _USUAL_EVENTS[engine]
+            spent = count >= _USUAL or 10 * events > _USUAL_EVENTS[engine]
             return look if look > count or spent else later
         look, later = _looks(count, 2 ** (1 / _LOOKS_A_DOUBLING))
         if look == count and not self._is_precise(tally):
-            cost = (tally.events + _EVENTS_A_ROW * count) * later / count
+            cost = (events + _EVENTS_A_ROW * count) * later / count
             look = later if self.replications or cost <= BUDGET_EVENTS[engine] else count
         return max(min(look, self.replications or look), count)
 

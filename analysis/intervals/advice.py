@@ -11,6 +11,7 @@ from dependsim.analysis.intervals.methods import METHODS, is_probability, suits
 from dependsim.analysis.result import Estimate
 from dependsim.analysis.tally import Tally
 from dependsim.sim.errors import listed
+from dependsim.sim.measures import JOB_PROBES
 from dependsim.sim.trees import show_number
 
 FEW, ENOUGH = 10, 100
@@ -98,8 +99,14 @@ def _too_few(
 
 
 def _is_plain(experiment: Experiment, quantity: Quantity) -> bool:
-    """Whether it is a mean from plain sampling. Subclasses of `Experiment` sample otherwise."""
-    return type(experiment) is Experiment and quantity.statistic in ("mean", "ratio")
+    """Whether it is from plain sampling, as no subclass's is, and `--rare` could take it on."""
+    measure = experiment.system.measures.get(quantity.measure)
+    kinds = {part.kind for part in measure.walk()} if measure else set()
+    return (
+        type(experiment) is Experiment
+        and quantity.statistic in ("mean", "ratio")
+        and not (experiment.system.processes or kinds & {*JOB_PROBES, "at_first"})
+    )
 
 
 def _rounded(count: float) -> str:
