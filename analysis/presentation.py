@@ -9,6 +9,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Sequence
+from itertools import starmap
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 _MOST_DECIMALS = 6
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")  # a terminal would obey these
 # Where a spreadsheet may start a cell (some split at semicolons), if a formula's sign follows.
 _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[-=+@＝＋－＠])""")
 
@@ -85,7 +87,7 @@ class Presentable:
         blocks = [self.title, *map(render, self.displays())]
         if self.notes:
             blocks.append("\n".join(f"Note: {note}." for note in self.notes))
-        return "\n\n".join(blocks)
+        return _CONTROL.sub(" ", "\n\n".join(blocks))
 
     def _repr_html_(self) -> str:
         def tagged(tag: str, texts: Sequence[str]) -> str:
@@ -101,20 +103,22 @@ class Presentable:
 
 def render(display: Display) -> str:
     """The table as plain text. It is never wrapped or cut, since a cut number would mislead."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
+    from rich.cells import cell_len  # rich's own tables take a millisecond a row
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for place, name in enumerate(display.header):
-        table.add_column(Text(name), justify="right" if display.is_number(place) else "left")
-    for row in display.rows:
-        table.add_row(*map(Text, row))
-    text = io.StringIO()
-    Console(file=text, width=100_000, color_system=None, force_jupyter=False).print(table)
-    lines = [line.rstrip() for line in text.getvalue().splitlines()]
-    return "\n".join([display.caption, *lines] if display.caption else lines)
+    table = [[_printable(cell) for cell in row] for row in (display.header, *display.rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
+
+    def padded(place: int, cell: str) -> str:
+        space = " " * (widths[place] - cell_len(cell))
+        return space + cell if display.is_number(place) else cell + space
+
+    header, *rows = ("  ".join(starmap(padded, enumerate(row))).rstrip() for row in table)
+    rule = "─" * (sum(widths) + 2 * len(widths) - 2)
+    return "\n".join([*filter(None, [display.caption]), header, rule, *rows])
+
+
+def _printable(text: str) -> str:
+    return text if text.isprintable() else " ".join(_CONTROL.sub(" ", text).split())
 
 
 def as_csv(rows: Iterable[Iterable[Any]]) -> bytes:
@@ -136,12 +140,13 @@ def show_to_width(value: float | None, width: float | None = None) -> str:
         nines = -math.floor(math.log10(1 - value)) if 0.999 < value < 1 else 0
         return f"{value:.{min(max(10, nines + 4), 16)}g}"  # lest 1 − 1e-12 read as 1
     last = math.floor(math.log10(width / 2)) - 1
-    smallest = min(1e-4, 10.0 ** (last + 1)) if last >= -_MOST_DECIMALS else 1e-4
-    if value and not smallest <= abs(value) < 1e9:
-        return f"{value:.{min(max(math.floor(math.log10(abs(value))) - last, 1), 15)}e}"
-    if last > 0:  # two digits stay, lest the low end of a wide interval read as 0
-        value = round(value, -min(last, math.floor(math.log10(abs(value) or 1)) - 1))
-    return f"{value:.{min(max(-last, 0), 15)}f}" if value or last >= -_MOST_DECIMALS else "0"
+    if not value:
+        return f"{0:.{max(-last, 0)}f}" if last >= -_MOST_DECIMALS else "0"
+    first = math.floor(math.log10(abs(value)))
+    last = min(last, first - 1)  # two digits stay, lest a small value read as 0
+    if first >= 9 or (first < -4 and last < -_MOST_DECIMALS):
+        return f"{value:.{min(first - last, 15)}e}"
+    return f"{round(value, -last):.{min(max(-last, 0), 15)}f}"
 
 
 def _strict(value: Any) -> Any:

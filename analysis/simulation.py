@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 from dependsim.analysis.exact import with_exact
+from dependsim.analysis.fitting.uncertainty import takes_fits
 from dependsim.analysis.intervals import check_method, estimates
 from dependsim.analysis.intervals import notes as advice
 from dependsim.analysis.options import checked_fraction, optional_count
@@ -20,6 +21,7 @@ from dependsim.analysis.tally import Tally
 from dependsim.sim.model import Model
 
 
+@takes_fits
 def simulate(
     model: Model,
     *,
@@ -35,6 +37,7 @@ def simulate(
     rare: bool = False,
     max_events: int | None = None,
     exact: bool = True,
+    draws: int | None = None,
     values: str | os.PathLike[str] | None = None,
     **running: Unpack[Running],
 ) -> Result:
@@ -50,6 +53,8 @@ def simulate(
     - `rare`: use splitting for the measures that plain sampling would seldom see change.
     - `max_events`: how long a replication may go on, past the last time, to reach a target.
     - `exact`: whether to put exact values beside the estimates, where they are cheap to find.
+    - `draws`: a parameter's value may come from `fit`. Each estimate then has a second interval,
+      `fit_low` to `fit_high`, from this many plausible sets of parameters. Default: 200.
     - `values`: a CSV file in which to write each replication's values, as they come.
     - `workers`, `executor`, `batch_size`, `progress`, `save`, `resume`, `overwrite`: see `Running`.
 
@@ -63,28 +68,55 @@ def simulate(
     )
     question = ask(model, parameters, measures, times)
     max_events = optional_count("max_events", max_events)
+    with Runner(**running) as runner:
+        return estimate(
+            question,
+            runner,
+            runner.seed(seed),
+            stopping,
+            method=method,
+            engine=engine,
+            rare=rare,
+            max_events=max_events,
+            exact=exact,
+            values=values,
+        )
+
+
+def estimate(
+    question: Question,
+    runner: Runner,
+    seed: int,
+    stopping: Stopping,
+    *,
+    method: str = "auto",
+    engine: str = "auto",
+    rare: bool = False,
+    max_events: int | None = None,
+    exact: bool = True,
+    values: str | os.PathLike[str] | None = None,
+) -> Result:
+    """`simulate` with checked arguments, on a runner that a study shares between its points."""
     planner = plan
     if rare:
         from dependsim.analysis.rare import plan_rare
 
         planner = plan_rare
-    with Runner(**running) as runner:
-        seed = runner.seed(seed)
-        experiments, notes = runner.call(planner, question, engine, max_events)
-        check_method(method, experiments)
-        tallies = [Tally(experiment, method) for experiment in experiments]
-        try:
-            for tally, file in zip(tallies, values_files(values, experiments), strict=True):
-                runner.fill(tally, seed, stopping, values=file)
-            result = _result(question, tallies, seed, stopping, notes, rare=rare, partial=False)
-            if not exact:
-                return result
-            return replace(result, estimates=runner.call(with_exact, question, result.estimates))
-        except KeyboardInterrupt:
-            if not any(tally.count for tally in tallies):
-                raise
-            partial = _result(question, tallies, seed, stopping, notes, rare=rare, partial=True)
-            raise Interrupted(partial) from None
+    experiments, notes = runner.call(planner, question, engine, max_events, method)
+    check_method(method, experiments)
+    tallies = [Tally(experiment, method) for experiment in experiments]
+    try:
+        for tally, file in zip(tallies, values_files(values, experiments), strict=True):
+            runner.fill(tally, seed, stopping, values=file)
+        result = _result(question, tallies, seed, stopping, notes, rare=rare, partial=False)
+        if not exact:
+            return result
+        return replace(result, estimates=runner.call(with_exact, question, result.estimates))
+    except KeyboardInterrupt:
+        if not any(tally.count for tally in tallies):
+            raise
+        partial = _result(question, tallies, seed, stopping, notes, rare=rare, partial=True)
+        raise Interrupted(partial) from None
 
 
 def _result(
@@ -102,7 +134,7 @@ def _result(
         if tally.count:
             rows += (own := estimates(tally, stopping.confidence))
             notes += [*tally.experiment.notes, *advice(tally, own, stopping.confidence)]
-            notes += [] if partial else stopping.notes(own)
+            notes += [] if partial else stopping.notes(own, tally)
     diagnostics: list[dict[str, Any]] = []
     if rare:
         from dependsim.analysis.rare import diagnose

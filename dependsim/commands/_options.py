@@ -71,7 +71,9 @@ parameters = click.option(
     "parameters",
     multiple=True,
     metavar="NAME=VALUE",
-    callback=lambda _c, _p, texts: dict(assignment(text, "--set") for text in texts),
+    callback=lambda context, _p, texts: (
+        context.meta.get("fitted", {}) | dict(assignment(text, "--set") for text in texts)
+    ),
     help='Set a parameter, as in life="weibull(shape=2, mean=100)" or life.shape=3. Repeatable.',
 )
 measures = click.option(

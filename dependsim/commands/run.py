@@ -5,12 +5,13 @@ from typing import Any
 import click
 
 import dependsim as ds
-from dependsim.commands import _options
+from dependsim.commands import _fitted, _options
 from dependsim.commands._output import presents
 
 
 @click.command()
 @_options.question
+@_fitted.flags
 @_options.sampling
 @_options.method
 @click.option("--rare", is_flag=True, help="Use splitting, for failures too rare for a plain run.")
