@@ -40,6 +40,7 @@ def coverage(
     confidence: float = 0.95,
     engine: str = "auto",
     max_events: int | None = None,
+    rare: bool = False,
     **running: Unpack[Running],
 ) -> Coverage:
     """Repeat a simulation `trials` times, and count how often its intervals hold the truth.
@@ -63,9 +64,14 @@ def coverage(
     if times is None and len(question.times) > 1:  # there is nothing to cover at time 0
         question = replace(question, times=tuple(time for time in question.times if time))
     truths, cells = Truths(question, truth), list[Cell]()
+    planner = plan
+    if rare:
+        from dependsim.analysis.rare import plan_rare
+
+        planner = plan_rare
     with Runner(**running) as runner:
         seed = runner.seed(seed)
-        experiments, notes = runner.call(plan, question, engine, max_events, scheme)
+        experiments, notes = runner.call(planner, question, engine, max_events, scheme)
         methods = _methods(names, experiments)
 
         def result(partial: bool) -> Coverage:

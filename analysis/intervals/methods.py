@@ -70,7 +70,7 @@ def resolved(method: str, quantity: Quantity, experiment: Experiment) -> str:
 
 
 def check_method(method: str, experiments: Iterable[Experiment]) -> None:
-    """Refuse a method that is unknown, or that suits none of the measures."""
+    """Refuse a method that is unknown, that suits none of the measures, or that cannot hold."""
     pairs = [(quantity, run) for run in experiments for quantity in run.quantities]
     if pairs and not any(suits(method, *pair) for pair in pairs):
         others = [name for name in METHODS if any(suits(name, *pair) for pair in pairs)]
@@ -78,3 +78,10 @@ def check_method(method: str, experiments: Iterable[Experiment]) -> None:
             f"method {method!r} is for {METHODS[method].purpose}, and suits none of these "
             f"measures; choose from {', '.join(others)}"
         )
+    first: dict[str, Experiment] = {}
+    for quantity, run in pairs if method == "band" else ():
+        if quantity.time and first.setdefault(quantity.measure, run) is not run:
+            raise DependsimError(
+                f"{quantity.measure!r} is rare at only some of these times, and one band cannot "
+                "span two kinds of sampling; ask for the rare times and the others separately"
+            )

@@ -55,6 +55,7 @@ def _truth(texts: tuple[str, ...]) -> Any:
     callback=lambda _c, _p, texts: _truth(texts),
     help="The true value at each time. Default: the exact one, or that of a far longer run.",
 )
+@click.option("--rare", is_flag=True, help="Study runs that use splitting.")
 @_options.precision
 @_options.seed
 @_options.confidence
