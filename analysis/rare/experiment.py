@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,7 @@ class Watched(NamedTuple):
 class SplitExperiment(Experiment):
     """The engine's columns, which `forms` weigh, are a 1 and then the values of each of `runs`."""
 
+    event_cost: ClassVar[int] = 20
     runs: tuple[Tuned, ...] = ()
     watched: tuple[Watched, ...] = ()
 
@@ -38,6 +39,10 @@ class SplitExperiment(Experiment):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, SplitExperiment) and self.token == other.token
+
+
+class UnsplitExperiment(Experiment):
+    """Plain sampling where splitting was asked for and would not help, so is not to be suggested."""
 
 
 @lru_cache(maxsize=8)

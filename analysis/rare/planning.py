@@ -1,40 +1,34 @@
-"""From a question to experiments that split where an outcome is rare, and are plain elsewhere.
-
-A measure is a weighted sum of terms, and a term is its value in the initial state plus a score
-that is 0 until something rare happens. So availability is as well served as unavailability.
-"""
+"""From a question to experiments that split where an outcome is rare, and are plain elsewhere."""
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from dependsim.analysis.experiment import Experiment, Form, Forms, Quantity, Scheme
+from dependsim.analysis.experiment import Experiment, Scheme
 from dependsim.analysis.planning import Question, plan
-from dependsim.analysis.rare.experiment import SplitExperiment, Watched
+from dependsim.analysis.rare.experiment import UnsplitExperiment
 from dependsim.analysis.rare.passages import as_long_run, check_steady, comes_soon
-from dependsim.analysis.rare.tuning import Sampler, Tuned, common, tune, unsplit
+from dependsim.analysis.rare.terms import Columns, When, terms_of
+from dependsim.analysis.rare.tuning import COMMON, Sampler, Tuned, scoring_shares, tune, unsplit
 from dependsim.sim import trees
 from dependsim.sim.engines import choose_engine
 from dependsim.sim.errors import NoAnswerError, listed
-from dependsim.sim.measures import JOB_PROBES, Measure
+from dependsim.sim.measures import JOB_PROBES
 from dependsim.sim.observation import Observation
-from dependsim.sim.ranges import POSITIVE, Range, exactly, range_of, variable_ranges
-from dependsim.sim.rare.engine import Search, forcing_table
+from dependsim.sim.rare.engine import Search
 from dependsim.sim.structure import relevant_part
 from dependsim.sim.system import System
 
 _SPREAD = 16  # times share one tuning while their scores are within this factor
+_UNREACHED = "the pilot runs found no way to a failure, which does not prove that there is none"
 _UNSUITED = {
     **dict.fromkeys(JOB_PROBES, "it is a measure of jobs"),
     **{kind: f"it is a {kind}, not a mean" for kind in ("variance", "quantile", "distribution")},
     "at_first": "it is a value at a first passage",
 }
-
-When = float | None
 
 
 def plan_rare(
@@ -63,7 +57,7 @@ def plan_rare(
             continue
         else:
             remark = "plain sampling for {}" + (" at some times" if own else "") + ": "
-            remark += _UNREACHED if name in planner.unreached else "it is not rare"
+            remark += _UNREACHED if name in planner.unreached else "failures are not rare"
         experiments += own
         done = {quantity.time for experiment in own for quantity in experiment.quantities}
         if left := tuple(time for time in question.times_of(name) if time not in done):
@@ -75,51 +69,21 @@ def plan_rare(
         planned, said = plan(
             replace(question, measures=tuple(names), times=times), engine, max_events, method
         )
-        experiments, notes = experiments + planned, notes + said
+        experiments += [UnsplitExperiment(**vars(each)) for each in planned]
+        notes += said
     if not experiments:
         raise NoAnswerError(notes[0])
     return experiments, notes
-
-
-_UNREACHED = "the pilot runs found no way for it to move from its value at the start"
 
 
 class _Unsuited(Exception):
     """Splitting is not for this kind of measure."""
 
 
-class _Term(NamedTuple):
-    """`weight` × (`base` + a score), over or per unit of time as its measure's `kind` has it."""
-
-    kind: str
-    weight: float
-    base: float
-    score: Measure | None
-
-
-def _terms(mean: Measure, system: System) -> list[_Term]:
-    terms = []
-    for weight, term in mean.terms():
-        if term.kind in ("count", "rate", "reached"):
-            terms.append(_Term(term.kind, weight, 0.0, (term.operands or [term])[0]))
-        elif term.kind == "survived":
-            terms.append(_Term(term.kind, -weight, -1.0, Measure("reached", term.nodes)))
-        else:
-            node, base = term.nodes[0], trees.evaluate(term.nodes[0], system.variables)
-            if node.op in trees.CONDITIONS and base:  # to share a tuning with its complement
-                weight, base, change = -weight, -1.0, trees.apply("not", node)
-            else:
-                change = trees.fold(trees.apply("sub", node, trees.number(base)))
-            kind = "at_time" if term.kind == "at_time" else "accumulated"
-            score = None if trees.is_constant(node) else Measure(kind, (change,))
-            terms.append(_Term(term.kind, weight, base, score))
-    return terms
-
-
 class _Planner:
     def __init__(self, question: Question, max_events: int | None, method: str) -> None:
         self._question, self._max_events, self._method = question, max_events, method
-        self._tuned: dict[str, dict[When, Tuned]] = {}
+        self._studied: dict[str, _Study] = {}
         self.unreached: set[str] = set()
 
     def experiments(self, name: str) -> list[Experiment]:
@@ -165,39 +129,54 @@ class _Planner:
     ) -> list[Experiment]:
         system = relevant_part(whole, [whole.measures[name]])
         measure = system.measures[name]
-        sides = [
-            _terms(m, system) for m in (measure.operands if measure.kind == "ratio" else [measure])
-        ]
-        scores = dict.fromkeys(term.score for side in sides for term in side if term.score)
+        means = measure.operands if measure.kind == "ratio" else [measure]
         frame = sampled.times, sampled.jitter, sampled.regeneration, self._max_events
-        searches = [Search(system, score, trees.ZERO, *frame) for score in scores]
-        tunings = [self._tunings(search) for search in searches]
-        plain = [unsplit(search) for search in searches]
-        groups: dict[tuple[Tuned, ...], list[When]] = defaultdict(list)
-        for time in sampled.times if scheme == "replications" else [None]:
-            runs = tuple(own.get(time, usual) for own, usual in zip(tunings, plain, strict=True))
-            if any(run.sorting and not run.predicted for run in runs):
-                self.unreached.add(name)
-            elif any(run.predicted for run in runs):
-                groups[runs].append(time)
-        return [
-            _Layout(runs, scheme).experiment(name, sides, times) for runs, times in groups.items()
-        ]
+        left: list[When] = [*sampled.times] if scheme == "replications" else [None]
+        experiments = []
+        # The start may be what is unusual, as when a system begins with a unit in repair.
+        for flipped in (False, True):
+            sides = [terms_of(mean, system, flipped) for mean in means]
+            scores = dict.fromkeys(term.score for side in sides for term in side if term.score)
+            studies = [self._study(Search(system, score, trees.ZERO, *frame)) for score in scores]
+            groups: dict[tuple[Tuned, ...], list[When]] = defaultdict(list)
+            for time in left:
+                runs = tuple(study.tuned.get(time, study.plain) for study in studies)
+                if any(run.predicted for run in runs):
+                    groups[runs].append(time)
+                elif any(run.sorting for run in runs):
+                    self.unreached.add(name)
+            for runs, times in groups.items():
+                experiments.append(Columns(runs, scheme).experiment(name, sides, times))
+                left = [time for time in left if time not in times]
+            if not any(study.shares[time] > 1 - COMMON for study in studies for time in left):
+                break
+        return experiments
 
-    def _tunings(self, search: Search) -> dict[When, Tuned]:
-        """A tuned run for each time at which the score is rare. Measures with one score share it."""
-        key = repr((search.system.variables, search.system.events, search.score, search.times))
-        if key not in self._tuned:
-            self._tuned[key] = dict(_tuned_by_time(search))
-        return self._tuned[key]
+    def _study(self, search: Search) -> _Study:
+        """Measures with the same score share its pilot runs."""
+        system = search.system
+        key = repr((system.variables, system.events, search.score, search.times))
+        if key not in self._studied:
+            is_long_run = search.regeneration or search.jitter
+            points: Sequence[When] = [None] if is_long_run else search.times
+            shares = dict(zip(points, scoring_shares(search), strict=True))
+            rare = [time for time in points if shares[time] < COMMON]
+            self._studied[key] = _Study(shares, dict(_tunings(search, rare)), unsplit(search))
+        return self._studied[key]
 
 
-def _tuned_by_time(search: Search) -> Iterator[tuple[When, Tuned]]:
-    usual = common(search)
-    if search.regeneration or search.jitter:
-        yield from [] if usual[0] else [(None, tune(search))]
-        return
-    times = [time for time, often in zip(search.times, usual, strict=True) if not often]
+class _Study(NamedTuple):
+    """For each time, the share of plain replications that score, and a tuning if it is small."""
+
+    shares: dict[When, float]
+    tuned: dict[When, Tuned]
+    plain: Tuned
+
+
+def _tunings(search: Search, rare: Sequence[When]) -> Iterator[tuple[When, Tuned]]:
+    if None in rare:
+        yield None, tune(search)
+    times = [time for time in rare if time is not None]
     while times:
         tuned, served = tune(replace(search, times=tuple(times))), times
         if tuned.predicted and len(times) > 1:
@@ -207,82 +186,3 @@ def _tuned_by_time(search: Search) -> Iterator[tuple[When, Tuned]]:
             ]
         yield from ((time, tuned) for time in served)
         times = sorted(set(times) - set(served))
-
-
-class _Layout:
-    """Where the runs' values lie in an engine's row, and the forms that make measures of them."""
-
-    def __init__(self, runs: tuple[Tuned, ...], scheme: Scheme) -> None:
-        self._runs, self._scheme, self._forms = runs, scheme, Forms()
-        self._places = {run.search.score: index for index, run in enumerate(runs)}
-        self._search = runs[0].search
-
-    def experiment(self, name: str, sides: list[list[_Term]], times: Sequence[When]) -> Experiment:
-        search, forms, quantities = self._search, self._forms, []
-        for time in times:
-            top, *below = (forms.column(self._form(side, time)) for side in sides)
-            if search.regeneration and not below:
-                below = [forms.column(self._one())]
-            bounds = [self._range(side, time) for side in sides]
-            if len(sides) > 1:
-                bounds = [POSITIVE if all(side.low >= 0 for side in bounds) else Range()]
-            statistic = "ratio" if below else "mean"
-            quantities.append(Quantity(name, time, statistic, top, bounds[0], *below))
-        watched = tuple(
-            Watched(forms.column(self._score(index, time)), index, time)
-            for index, run in enumerate(self._runs)
-            for time in times
-            if run.predicted
-        )
-        observation = Observation((), search.times, search.jitter, search.regeneration)
-        plan = search.system, observation, "numba", self._scheme, forms.all(), tuple(quantities)
-        return SplitExperiment(*plan, _warnings(name, search), runs=self._runs, watched=watched)
-
-    def _one(self) -> Form:
-        """What a constant of 1 adds to a row: in a cycle, its length."""
-        return ((1.0, 2 if self._search.regeneration else 0),)
-
-    def _score(self, run: int, time: When) -> Form:
-        search = self._runs[run].search
-        first = 1 + sum(earlier.search.width for earlier in self._runs[:run])
-        if self._scheme == "batch means":
-            length = search.times[1] - search.times[0]
-            return (1 / length, first + 1), (-1 / length, first)
-        return ((1.0, first + (0 if time is None else search.times.index(time))),)
-
-    def _form(self, terms: list[_Term], time: When) -> Form:
-        form = [(_constant(terms, time), self._one()[0][1])]
-        for term in terms:
-            if term.score:
-                weight = term.weight / (time if time and term.kind == "time_average" else 1.0)
-                form += [(weight * w, at) for w, at in self._score(self._places[term.score], time)]
-        return tuple(pair for pair in form if pair[0])
-
-    def _range(self, terms: list[_Term], time: When) -> Range:
-        """A score keeps its sign, but the retrials of one replication can add up to any size."""
-        ranges = variable_ranges(self._search.system)
-        total = exactly(_constant(terms, time))._replace(whole=False)
-        for term in terms:
-            if term.score:
-                is_count = term.score.kind in ("count", "reached")
-                own = POSITIVE if is_count else range_of(term.score.nodes[0], ranges)
-                total = total.plus(own.times(exactly(term.weight)).times(Range(0, math.inf)))
-        return total
-
-
-def _constant(terms: list[_Term], time: When) -> float:
-    return sum(t.weight * t.base * (time if time and t.kind == "accumulated" else 1) for t in terms)
-
-
-def _warnings(name: str, search: Search) -> tuple[str, ...]:
-    unforced = [
-        event.name
-        for event in search.system.events
-        if event.after.family != "fixed" and forcing_table(event) is None
-    ]
-    if not unforced:
-        return ()
-    return (
-        f"do not trust {name!r} if it hangs on an unlikely delay of {listed(unforced)}: such a "
-        "delay cannot be forced, and comes only as often as in a plain run",
-    )

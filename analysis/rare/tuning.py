@@ -81,10 +81,10 @@ def unsplit(search: Search) -> Tuned:
     return Tuned(next(sortings(search))[1])  # with a key, so as to share its compiled code
 
 
-def common(search: Search) -> list[bool]:
-    """For each time, whether plain replications score often enough."""
+def scoring_shares(search: Search) -> list[float]:
+    """For each time, the share of plain replications that score. Too few to judge by count as 0."""
     scored = Sampler(unsplit(search)).pilot(500_000, 1024) != 0
-    return [hits >= max(COMMON * len(scored), 4) for hits in scored.sum(axis=0).tolist()]
+    return [hits / len(scored) if hits >= 4 else 0.0 for hits in scored.sum(axis=0).tolist()]
 
 
 def tune(search: Search) -> Tuned:

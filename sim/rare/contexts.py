@@ -7,19 +7,25 @@ dangerous state with harmless ones, but a pilot has to visit all its contexts th
 from __future__ import annotations
 
 import math
+import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from dependsim.sim import streams, trees
+from dependsim.sim.events import Event
 from dependsim.sim.measures import Measure
 from dependsim.sim.ranges import range_of, variable_ranges
 from dependsim.sim.rare.engine import Search
-from dependsim.sim.rare.milestones import failures, with_phases, with_stages
+from dependsim.sim.rare.milestones import with_phases, with_stages
 from dependsim.sim.system import System
 from dependsim.sim.trees import ONE, ZERO, Node, apply, number
 
 _BINS = 16  # between the start and the threshold, for a comparison of real numbers
 _MOST_SETTERS = 4
+
+FINE = ("every state", "kinds of variable")
+"""The sortings in which a change to any whole-numbered variable shows."""
 
 
 def sortings(search: Search) -> Iterator[tuple[str, Search]]:
@@ -32,11 +38,12 @@ def sortings(search: Search) -> Iterator[tuple[str, Search]]:
     gaps = [gap for target in states.targets for gap in states.gaps(target)]
     whole = [trees.variable(name) for name in states.whole]
     binned = [gap for gap in gaps if not trees.reads(gap) <= set(states.whole)]
-    distances = [states.distance(t, not states.at_start(t)) for t in states.targets]
+    distances = [states.distance(target, True) for target in states.targets]
     ways = {
-        "every state": whole + binned,
-        "the terms of the condition": [*gaps, states.damage],
-        "the number of failures, and how many more it takes": [*distances, states.damage],
+        FINE[0]: whole + binned,
+        FINE[1]: [*gaps, states.damage, *states.changes_by_kind()],
+        "terms of the condition": [*gaps, states.damage],
+        "distance to failure": [*distances, states.damage],
     }
     for description, features in ways.items():
         yield description, replace(search, system=system, key=_hashed([*features, stage, phase]))
@@ -50,6 +57,16 @@ def _hashed(features: Iterable[Node]) -> Node:
         for index, feature in enumerate(varying)
     ]
     return trees.fold(Node("add", (ZERO, *terms)))
+
+
+def _failures(system: System) -> list[Event]:
+    """The events marked as failures. If none is, those with random delays that run at the start."""
+    return [event for event in system.events if event.failure] or [
+        event
+        for event in system.events
+        if event.after.family != "fixed"
+        and all(trees.evaluate(node, system.variables) for node in event.clock_nodes)
+    ]
 
 
 def _least(nodes: Sequence[Node]) -> Node:
@@ -69,13 +86,21 @@ class _States:
         setters = [e.when for e in system.events if e.after.is_immediate and e.writes & read]
         if len(setters) <= _MOST_SETTERS:
             self.targets += setters
-        harmed = read.union(*(event.writes for event in failures(system)))
+        harmed = read.union(*(event.writes for event in _failures(system)))
         changes = [
             apply("abs", apply("sub", trees.variable(name), number(self._initial[name])))
             for name in self.whole
             if name in harmed and (name in read or self._ranges[name].high < math.inf)
         ]
         self.damage = trees.fold(Node("add", (ZERO, *changes)))
+
+    def changes_by_kind(self) -> list[Node]:
+        """How many variables have left their initial value, of each set named alike but for digits."""
+        kinds = defaultdict(list)
+        for name in self.whole:
+            changed = apply("ne", trees.variable(name), number(self._initial[name]))
+            kinds[re.sub(r"\d+", "", name)].append(changed)
+        return [Node("add", (ZERO, *changes)) for changes in kinds.values()]
 
     def at_start(self, node: Node) -> float:
         return trees.evaluate(node, self._initial)

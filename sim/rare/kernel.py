@@ -20,6 +20,7 @@ from dependsim.sim.compiled.layout import *
 from dependsim.sim.compiled.native import (
     choose,
     draw,
+    exp,
     floats_at,
     inf,
     inlined,
@@ -29,7 +30,7 @@ from dependsim.sim.compiled.native import (
     words_at,
 )
 from dependsim.sim.compiled.tabled import _apply, _is_done, _outcome, _refresh, _value
-from dependsim.sim.rare.laws import age_at, hazard_by
+from dependsim.sim.rare.laws import age_at, called, hazard_by
 from dependsim.sim.rare.layout import *
 from dependsim.sim.rare.trials import (
     chance,
@@ -56,6 +57,13 @@ def _log(tables: Any, field: int, amount: float) -> None:
 
 
 @inlined
+def _log_score(tables: Any, amount: float, delay: float, point: int) -> None:
+    """Only a batch has a delay, and what it scores before its first time is warm-up."""
+    if point > 0 or delay == 0.0:
+        _log(tables, EARNED, abs(amount))
+
+
+@inlined
 def _log_move(tables: Any, probability: float) -> None:
     trial = words_at(tables[TRIAL])
     if tables[MOVES] and trial[CONTEXT] and trial[NEXT_CONTEXT]:
@@ -68,7 +76,7 @@ def _log_move(tables: Any, probability: float) -> None:
             _log(tables, EXITS, probability)
 
 
-@inlined
+@called
 def _fire(frame: Any, tables: Any, row: Any, delay: float) -> int:
     """Make the trial's pending move, at the time to which its clocks have been brought."""
     trial, numbers = words_at(tables[TRIAL]), floats_at(tables[TRIAL])
@@ -85,7 +93,7 @@ def _fire(frame: Any, tables: Any, row: Any, delay: float) -> int:
     if numbers[RANK] >= numbers[COPIES]:
         return ENDED
     _log(tables, VISITS, 1.0)
-    _log(tables, EARNED, abs(jump))
+    _log_score(tables, jump, delay, trial[POINT])
     if not _refresh(frame, tables, outcome[AFFECTED], trial[FIRED]):
         return FAULT
     note_draws(tables, outcome[AFFECTED], trial[FIRED])
@@ -97,7 +105,7 @@ def _fire(frame: Any, tables: Any, row: Any, delay: float) -> int:
     return GOES_ON
 
 
-@inlined
+@called
 def _aim(tables: Any, event: int, outcome: int) -> None:
     """Make an outcome the trial's pending move.
 
@@ -128,7 +136,7 @@ def _push(tables: Any) -> bool:
     return True
 
 
-@inlined
+@called
 def _branch_off(frame: Any, tables: Any, event: int, probability: float) -> bool:
     """Stack the retrials of an event that has this chance to fire next. False if out of room."""
     trial, numbers = words_at(tables[TRIAL]), floats_at(tables[TRIAL])
@@ -152,20 +160,38 @@ def _branch_off(frame: Any, tables: Any, event: int, probability: float) -> bool
 
 
 @inlined
-def _first_due(tables: Any, left_out: int) -> int:
+def _first_due(tables: Any, left_out: int, timers_only: bool) -> int:
     """The clock that is due first, the earliest declared winning a tie; −1 if none is due."""
     dues, first, soonest = dues_of(tables), -1, inf
     for event in range(tables[CLOCK_COUNT]):
-        if dues[event] < soonest and event != left_out:
+        counts = (event != left_out) & ((not timers_only) | (words_at(tables[LAWS])[event] == 0))
+        if counts & (dues[event] < soonest):
             first, soonest = event, dues[event]
     return first
 
 
-@inlined
+@called
+def _outlasted(tables: Any, timer: int, winner: int) -> Any:
+    """The chance that each clock with a law is still running when a timer, which has none, is due.
+
+    The clocks' draws play no part, so a timeout that they would hardly ever allow is forced too.
+    """
+    wait, hazard = dues_of(tables)[timer] - floats_at(tables[STATE_AT])[NOW_SLOT], 0.0
+    for event in range(tables[CLOCK_COUNT] if wait > 0.0 else 0):
+        law, rate = words_at(tables[LAWS])[event], floats_at(clock_at(tables, event))[RATE]
+        if law and rate > 0.0:
+            wear = wear_of(tables, event)
+            reach = hazard_by(floats_at(law), wear[WORN] + rate * wait, event < timer)
+            hazard += maximum(reach - wear[SURVIVED], 0.0) if wear[SURVIVED] < inf else inf
+    return exp(-hazard) if wait > 0.0 else 1.0 * (timer == winner)
+
+
+@called
 def _race(frame: Any, tables: Any, winner: int, horizon: float) -> bool:
     """Find each clock's chance to fire before the rest, as they are drawn, and branch off."""
     numbers, dues = floats_at(tables[TRIAL]), dues_of(tables)
-    now, runner_up = floats_at(tables[STATE_AT])[NOW_SLOT], _first_due(tables, winner)
+    now, runner_up = floats_at(tables[STATE_AT])[NOW_SLOT], _first_due(tables, winner, False)
+    timer = _first_due(tables, -1, True)
     for event in range(tables[CLOCK_COUNT]):
         law, rate = words_at(tables[LAWS])[event], floats_at(clock_at(tables, event))[RATE]
         probability = 0.0
@@ -179,14 +205,14 @@ def _race(frame: Any, tables: Any, winner: int, horizon: float) -> bool:
             probability = -math.expm1(wear[SURVIVED] - reach)
             if wear[SURVIVED] == inf:  # older than its law allows, so it fires as it is drawn
                 probability = 1.0 * (event == winner and dues[event] <= horizon)
-        elif event == winner and dues[event] <= horizon:
-            probability, numbers[LIMIT] = 1.0, dues[event]
+        elif event == timer and dues[event] <= horizon:
+            probability, numbers[LIMIT] = _outlasted(tables, timer, winner), dues[event]
         if probability > 0.0 and not _branch_off(frame, tables, event, probability):
             return False
     return True
 
 
-@inlined
+@called
 def _stay(frame: Any, tables: Any, row: Any, delay: float, until: float) -> None:
     """Score the present state from now until the next firing or the last time."""
     trial, copies = words_at(tables[TRIAL]), floats_at(tables[TRIAL])[COPIES]
@@ -200,17 +226,17 @@ def _stay(frame: Any, tables: Any, row: Any, delay: float, until: float) -> None
         mark = times[point] + delay if last >= 0 else inf
         amount = value * (mark < until if tables[KIND] == LEVEL else minimum(mark, until) - since)
         row[point] += amount / copies
-        _log(tables, EARNED, abs(amount))
+        _log_score(tables, amount, delay, point)
         if mark >= until:
             break
         since, point = mark, point + 1
 
 
-@inlined
+@called
 def _step(frame: Any, tables: Any, row: Any, delay: float) -> int:
     """Stack the trial with the move it makes unforced, and above it the retrials that it starts."""
     trial, x = words_at(tables[TRIAL]), floats_at(tables[STATE_AT])
-    last, now, winner = tables[LAST_POINT], x[NOW_SLOT], _first_due(tables, -1)
+    last, now, winner = tables[LAST_POINT], x[NOW_SLOT], _first_due(tables, -1, False)
     horizon = floats_at(frame[TIMES])[last] + delay if last >= 0 else inf
     due = dues_of(tables)[winner] if winner >= 0 else inf
     if due == inf and last < 0:
@@ -246,7 +272,7 @@ def _step(frame: Any, tables: Any, row: Any, delay: float) -> int:
     return ENDED
 
 
-@inlined
+@called
 def _resume(frame: Any, tables: Any) -> None:
     """Take up the trial on top of the stack, or start one of the retrials that it stands for."""
     top = tables[STACK_TOP] - 8 * tables[SAVED_WORDS]
@@ -271,7 +297,7 @@ def _resume(frame: Any, tables: Any) -> None:
     numbers[RANK] = numbers[COPIES] + gained * chance(frame, tables)
 
 
-@inlined
+@called
 def _start(frame: Any, tables: Any, replication: int) -> None:
     if replication % frame[RUN] == 0:
         frame[REPLICATION] = replication // frame[RUN]

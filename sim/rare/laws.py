@@ -1,12 +1,24 @@
 """Compiled cumulative hazards and their inverses, quick enough to be read at every step."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from numba import njit
 
 from dependsim.sim.compiled.hazards import _count_below, inverse_hazard
-from dependsim.sim.compiled.native import exp, floor, inf, inlined, log, power
+from dependsim.sim.compiled.native import OPTIONS, exp, floor, inf, inlined, log, power
 from dependsim.sim.distributions.tables import POWER, STEPS
 from dependsim.sim.rare.layout import GOMPERTZ, LATTICE_POWER
+
+_TIE = 1e-10  # an age is a sum of differences, so it meets an atom only to within rounding
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+def called(function: _F) -> _F:
+    """As `inlined`, for a long helper: each caller that took it in would optimise it again."""
+    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)  # type: ignore[no-any-return]
 
 
 @inlined
@@ -40,7 +52,7 @@ def _spline_hazard(table: Any, age: float) -> Any:
     return exp(table[2 + low] + s * (table[3 + low] - table[2 + low]))
 
 
-@inlined
+@called
 def hazard_by(table: Any, age: float, inclusive: bool) -> Any:
     """−log P(T > age) if `inclusive`, and else −log P(T ≥ age)."""
     form = table[0]
@@ -49,20 +61,18 @@ def hazard_by(table: Any, age: float, inclusive: bool) -> Any:
     if form == GOMPERTZ:
         return table[1] / table[2] * math.expm1(table[2] * age)
     if form == LATTICE_POWER:
-        whole = floor(age)
-        if whole == age and age > 0.0 and not inclusive:
-            whole -= 1.0
+        whole = floor(age * (1.0 + _TIE if inclusive else 1.0 - _TIE))
         return power(whole, 1.0 / table[1]) / table[2]
     if form == STEPS:
         atoms = int(table[1])
-        passed = _count_below(table, 2 + atoms, atoms, age)
-        if passed and table[1 + atoms + passed] == age and not inclusive:
+        passed = _count_below(table, 2 + atoms, atoms, age * (1.0 + _TIE))
+        if passed and table[1 + atoms + passed] >= age * (1.0 - _TIE) and not inclusive:
             passed -= 1
         return table[1 + passed] if passed else 0.0
     return _spline_hazard(table, age)
 
 
-@inlined
+@called
 def age_at(table: Any, hazard: float) -> Any:
     """The age at which the cumulative hazard passes this value."""
     form = table[0]

@@ -34,24 +34,14 @@ def added_event(
     return Event(name, when, delay, speed or ONE, branches, 0.0, "restart", (), None, False)
 
 
-def failures(system: System) -> list[Event]:
-    """The events marked as failures. If none is, those with random delays that run at the start."""
-    if marked := [event for event in system.events if event.failure]:
-        return marked
-    return [
-        event
-        for event in system.events
-        if event.after.family != "fixed"
-        and all(trees.evaluate(node, system.variables) for node in event.clock_nodes)
-    ]
-
-
 def with_stages(system: System) -> tuple[System, Node]:
-    """The system, and how far into their tails the delays other than failures have got in all."""
+    """The system, and how far into their tails its delays have got in all.
+
+    An event that is marked as a failure does harm by coming early, so its tail is left out.
+    """
     if all(event.is_memoryless or event.after.is_immediate for event in system.events):
         return system, ZERO
-    failing = {event.name for event in failures(system)}
-    staged = [e for e in system.events if e.name not in failing and forcing_table(e) is not None]
+    staged = [e for e in system.events if not e.failure and forcing_table(e) is not None]
     names = {event.name: f"{event.name}\tstage" for event in staged}
 
     def restarting(event: Event) -> Event:

@@ -17,7 +17,7 @@ from dependsim.sim.compiled.native import (
     words_at,
 )
 from dependsim.sim.compiled.tabled import _value
-from dependsim.sim.rare.laws import age_at, hazard_by
+from dependsim.sim.rare.laws import age_at, called, hazard_by
 from dependsim.sim.rare.layout import *
 
 
@@ -93,7 +93,7 @@ def _copy(live: int, saved: int, count: int, saving: bool) -> Any:
     return saved + 8 * count
 
 
-@inlined
+@called
 def transfer(tables: Any, saved: int, saving: bool) -> None:
     """Copy the running trial to a place on the stack, or back from there."""
     count = tables[CLOCK_COUNT]
@@ -104,7 +104,7 @@ def transfer(tables: Any, saved: int, saving: bool) -> None:
         saved = _copy(clock_at(tables, event), saved, BORN + 1, saving)
 
 
-@inlined
+@called
 def note_draws(tables: Any, clocks: int, firings: int) -> None:
     """Set the ages of the listed clocks, where they have just been drawn or sent back to start."""
     listed = words_at(clocks)
@@ -121,7 +121,7 @@ def note_draws(tables: Any, clocks: int, firings: int) -> None:
             wear[WORN] = wear[BASE]
 
 
-@inlined
+@called
 def pass_time(frame: Any, tables: Any, winner: int, time: float, forced: bool) -> None:
     """Age the clocks until the winner fires. If it is `forced`, the rest draw their time left anew.
 
