@@ -20,6 +20,8 @@ KNOWN = 16
 _LEAK = 1e-9  # keeps the equations regular where a pilot has not yet seen the way out of a loop
 _LEAST_FLUX = 1e-120
 _LEAST_SPLIT = 1.5
+_UNROUND = 1.27  # with exactly one retrial each, all rows would agree and seem to show nothing
+_UNCOMMON, _MATTERS = 0.5, 0.01
 _EXPLORING_STEPS, _DEFENSIVE_SHARE = 100, 0.3
 
 
@@ -30,7 +32,7 @@ class Chain:
     contexts, which the main trial covers unaided.
     """
 
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: Survey, in_cycles: bool) -> None:
         from scipy.sparse import csr_array
 
         size, self.visits = len(survey.keys), survey.visits
@@ -43,9 +45,10 @@ class Chain:
         onward = moves.multiply(1 - np.minimum(self.flux, 1) ** 2).tocsr()
         self.mean, self.worth = self._value(onward, survey.earned)
         self._importance = self.worth / self.mean if self.mean else self.worth
-        length, lasting = self._value(onward, survey.stayed)
+        self._scoring = float(self.flux[survey.earned > 0].sum())
+        length, self._lasting = self._value(onward, survey.stayed)
         # A cycle's length is estimated too, and a rare context may make up much of it.
-        self._for_length = lasting / length if length else lasting
+        self._for_length = self._lasting / length if length and in_cycles else np.zeros(size)
         plain, splitting = self.flux.sum(), self.flux @ self._importance
         self._effort = max(1.0, plain / splitting) if splitting else 1.0
         self._steps = plain + self._effort * splitting
@@ -84,10 +87,15 @@ class Chain:
         flux = float(self.flux[(self.visits < KNOWN) & (self.flux > _LEAST_FLUX)].sum())
         return flux and flux * self._ceiling / self._effort
 
+    def lingers(self, time: float) -> bool:
+        """Whether paths can stay away from the common contexts that long, often enough to matter."""
+        slow = (self._lasting > time) & (self.visits >= KNOWN) & (self.flux < _UNCOMMON)
+        return bool((self.flux[slow] > _MATTERS * self._scoring).any())
+
     def copies(self) -> Array:
         """In proportion to worth, with a share of the steps spread evenly in case that is wrong."""
         guessed = self._even(self.flux, _DEFENSIVE_SHARE * self._steps, self._ceiling)
-        return self._at_least(guessed)
+        return self._at_least(guessed, _UNROUND)
 
     def exploring_copies(self, tolerance: float) -> Array:
         """Enough to visit each little-known context that could add more than the tolerance."""
@@ -97,9 +105,9 @@ class Chain:
         copies[unknown] = self._even(self.flux[unknown], steps, self._ceiling / tolerance)
         return self._at_least(np.where(self.flux > _LEAST_FLUX, copies, 1.0))
 
-    def _at_least(self, guessed: Array) -> Array:
+    def _at_least(self, guessed: Array, factor: float = 1.0) -> Array:
         copies = np.maximum.reduce([self._effort * self._importance, self._for_length, guessed])
-        return np.where(copies < _LEAST_SPLIT, 1.0, copies)
+        return np.where(copies < _LEAST_SPLIT, 1.0, factor * copies)
 
     def _even(self, flux: Array, steps: float, ceiling: float) -> Array:
         """Copies up to a ceiling, for as many visits to one context as to another, `steps` in all."""

@@ -7,7 +7,7 @@ that give the estimate are independent of it.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ DOUBT = 0.05
 _THOROUGH, _FEW_CONTEXTS = 1e-6, 500  # the share to aim for while it comes cheap
 _ROOM, _MOST_VISITED = 2**16, 4000
 _LEAST_STEPS, _ROUND_STEPS, _MOST_STEPS, _MOST_ROUNDS = 100_000, 2000, 3_000_000, 400
+_DRIFT_STEPS, _DRIFT_ROWS, _DRIFT_ERRORS = 200_000, 16, 4.5
 _STEPS_A_PILOT_ROW, _STEPS_A_ROW = 2_000_000, 10**9
 
 
@@ -96,7 +97,24 @@ def tune(search: Search) -> Tuned:
         if chain.unexplored <= DOUBT:
             break
     copies = chain.copies() if chain.mean else np.ones(len(keys))
-    return Tuned(keyed, keys, copies, sorting, chain.mean, chain.unexplored, spent)
+    tuned = Tuned(keyed, keys, copies, sorting, chain.mean, chain.unexplored, spent)
+    if search.jitter and chain.mean:
+        _check_settled(tuned, chain)
+    return tuned
+
+
+def _check_settled(tuned: Tuned, chain: Chain) -> None:
+    """The warm-up was found by plain runs, which see nothing of a rare and slow change."""
+    start, end = tuned.search.times
+    halves = replace(tuned, search=replace(tuned.search, times=(start, (start + end) / 2, end)))
+    gaps = np.diff(Sampler(halves).pilot(_DRIFT_STEPS, 10**5))
+    noise = _DRIFT_ERRORS * gaps.std() / math.sqrt(len(gaps))
+    if chain.lingers(end / 3) or (len(gaps) >= _DRIFT_ROWS and abs(gaps.mean()) > noise):
+        raise NoAnswerError(
+            f"the model seldom or never starts afresh, and by time {end:.3g} its chance of failing "
+            "has not settled, as when a fault can lie hidden for long. Try solve, or ask for a "
+            "measure at given times"
+        )
 
 
 def _explore(search: Search) -> tuple[Chain, Words, int]:
@@ -113,7 +131,7 @@ def _explore(search: Search) -> tuple[Chain, Words, int]:
             rows, steps = rows + count, steps + taken
             count = run * math.ceil(min(4, (goal - steps) / taken) * count / run)
         survey = contexts.survey()
-        chain, visited = Chain(survey), int(np.count_nonzero(survey.visits))
+        chain, visited = Chain(survey, bool(search.regeneration)), int(np.count_nonzero(survey.visits))
         tolerance = _THOROUGH if visited < _FEW_CONTEXTS and steps < _MOST_STEPS / 8 else DOUBT / 2
         if chain.unexplored <= tolerance and steps >= _LEAST_STEPS:
             break

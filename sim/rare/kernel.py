@@ -221,7 +221,7 @@ def _stay(frame: Any, tables: Any, row: Any, delay: float, until: float) -> None
     point, last = trial[POINT], tables[LAST_POINT]
     if last < 0:
         row[1] += (until - since) / copies
-        _log(tables, STAYED, until - since)
+    _log(tables, STAYED, minimum(until, times[last] + delay if last >= 0 else inf) - since)
     while value != 0.0 and point <= max(last, 0):
         mark = times[point] + delay if last >= 0 else inf
         amount = value * (mark < until if tables[KIND] == LEVEL else minimum(mark, until) - since)

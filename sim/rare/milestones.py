@@ -37,11 +37,12 @@ def added_event(
 def with_stages(system: System) -> tuple[System, Node]:
     """The system, and how far into their tails its delays have got in all.
 
-    An event that is marked as a failure does harm by coming early, so its tail is left out.
+    An event that is marked as a failure does harm by coming early, so its tail is left out,
+    unless it reads its own draw.
     """
-    if all(event.is_memoryless or event.after.is_immediate for event in system.events):
+    if all((e.is_memoryless and not e.reads_drawn) or e.after.is_immediate for e in system.events):
         return system, ZERO
-    staged = [e for e in system.events if not e.failure and forcing_table(e) is not None]
+    staged = [e for e in system.events if (e.reads_drawn or not e.failure) and forcing_table(e) is not None]
     names = {event.name: f"{event.name}\tstage" for event in staged}
 
     def restarting(event: Event) -> Event:
