@@ -52,7 +52,7 @@ class Span:
             middle = math.sqrt(a) * math.sqrt(b) if self.is_geometric else a / 2 + b / 2
             size = max(abs(middle), 1e-3 * (self.high - self.low) * (not self.is_geometric))
             if b - a > (1 if self.whole else _RESOLUTION * size):
-                digits = -math.floor(math.log10(min(middle - a, b - middle) / 2))
+                digits = -math.floor(math.log10(min(middle - a, b - middle) / 4))
                 near = round(middle, min(digits, 0) if self.whole else digits)
                 found.append(near if a < near < b else a + 1)
         return found

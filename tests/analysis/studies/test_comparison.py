@@ -146,9 +146,15 @@ def test_cycles_keep_step_though_they_draw_unequally_often():
     assert row.variance_saved > 0.93
 
 
-def test_batches_share_one_length(server):
-    server.event("tick", after=3, when=server["up"] >= 0, then={server["up"]: server["up"]})
-    first, second = paired(server, {"life.mean": 40}, "unavailability", None, {"repair": 1})
+def test_batches_share_one_length():
+    model = ds.Model("twins")  # with two clocks always ageing, it never regenerates
+    life = model.parameter("life", ds.weibull(shape=2, mean=10))
+    downs = [model.variable(name) for name in "ab"]
+    for down in downs:
+        model.event(f"{down.name} fails", when=down == 0, after=life, then={down: 1})
+        model.event(f"{down.name} mended", when=down == 1, after=1, then={down: 0})
+    model.measure("down", ds.long_run((downs[0] + downs[1]) / 2))
+    first, second = paired(model, {"life.mean": 40}, "down")
     assert first.scheme == second.scheme == "batch means"
     assert first.observation.times == second.observation.times
     (row,) = trials([first, second], 200, 1)

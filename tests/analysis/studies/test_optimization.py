@@ -80,10 +80,11 @@ def test_never_renew_what_does_not_age(replacement, method):
     assert result.as_good[0][0] > 5
 
 
-def test_an_end_of_the_range_is_pointed_out(replacement):
-    result = ds.optimize(replacement, vary={"timer": (1, 3)}, minimize="cost_rate")
-    assert result.best == {"timer": 3}
-    assert any("end of the range" in note for note in result.notes)
+def test_an_end_of_the_range_is_pointed_out():
+    for limit, noted in ((4, True), (3, False)):
+        result = ds.optimize(curve(abs, high=limit, integer=True), vary={"x": (1, 3)}, maximize="y")
+        assert result.best == {"x": 3}
+        assert any("end of the range" in note for note in result.notes) == noted
 
 
 @pytest.mark.parametrize("method", ["exact", "simulate"])

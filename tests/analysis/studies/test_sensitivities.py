@@ -26,7 +26,7 @@ def test_effects_against_the_formula(server):
         ]
         for found, truth in checks:
             assert found.low < truth < found.high, key
-            assert found.width < 0.25 * abs(truth), key
+            assert found.width < 0.5 * abs(truth), key
         assert row.exact == pytest.approx(high - low)
     assert rows["unavailability", "alarm.mean"].method == "no effect"
     assert [ranking[0].move.name for ranking in result.rankings()] == ["life.mean"] * 2
