@@ -8,7 +8,7 @@ p = F(t). Dohi, Iwamoto and Kaio show that the best rejuvenation timer maximises
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -110,17 +110,22 @@ class Transform:
 
 def from_distribution(law: Distribution) -> Transform:
     """The transform of a law: at each of its atoms, and on a fine grid where it has a density."""
-    if not 0 < law.mean < math.inf:
-        raise NoAnswerError(f"the TTT transform needs a positive, finite mean, and {law} has none")
     times, masses = law.atoms()
     if masses.sum() < 1 - 1e-9:
         middle = -np.log1p(-np.linspace(0, 1, 400, endpoint=False)[1:])
         hazards = np.concatenate([np.geomspace(1e-12, 25, 300), middle])
         times = np.concatenate([times, law.inverse_hazard(hazards)])
+    return replace(at_times(law, times), law=law)
+
+
+def at_times(law: Distribution, times: Array) -> Transform:
+    """The transform of a law at just these times, and at 0 and infinity."""
+    if not 0 < (mean := law.mean) < math.inf:
+        raise NoAnswerError(f"the TTT transform needs a positive, finite mean, and {law} has none")
     times = np.unique(np.append(times[np.isfinite(times)], 0.0))
-    area = np.minimum(_areas(law, times), law.mean)
+    area = np.minimum(_areas(law, times), mean)
     probability = np.append(law.cdf(times), 1.0)
-    return Transform(np.append(times, math.inf), probability, np.append(area, law.mean), law)
+    return Transform(np.append(times, math.inf), probability, np.append(area, mean))
 
 
 def _areas(law: Distribution, times: Array) -> Array:

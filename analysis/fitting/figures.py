@@ -11,7 +11,8 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dependsim.analysis import plots, ttt
+from dependsim.analysis import plots
+from dependsim.analysis.fitting.timers import fitted_curve
 from dependsim.analysis.fitting.lifetimes import LifetimeFit
 from dependsim.analysis.fitting.sample import Lifetimes
 
@@ -72,6 +73,7 @@ def plot_lifetimes(result: LifetimesResult) -> Figure:
     grid = np.linspace(0, sample.times[-1], 400)
     for index, fit in enumerate(result.fits):
         curves.plot(grid, fit.distribution.survival(grid), **_line(index))
+    curves.locator_params("x", nbins=5)
     curves.set(xlabel=label, ylabel="share still working")
     return figure
 
@@ -129,9 +131,9 @@ def plot_schedule(result: Schedule) -> Figure:
     right.plot(curve.times[shown], [*worths], label="data", **_line(0) | {"marker": "."})
     longest = curve.times[shown[-1]]
     if result.fit is not None:
-        fitted, grid = ttt.from_distribution(result.fit.distribution), np.linspace(0, longest, 200)
-        grid = np.unique(grid.round()) if len(result.fit.distribution.atoms()[0]) else grid
-        line = [stakes.worth(stakes.at(fitted, time)) for time in grid]
+        fitted = fitted_curve(result.fit)
+        grid = fitted.times[fitted.times <= longest]
+        line = [*map(stakes.worth, stakes.at(fitted, grid))]
         right.plot(grid, line, "--", color=plots.EXACT, linewidth=1, label=result.fit.family)
     if math.isfinite(timer.low):
         span = timer.low, min(timer.high, longest)

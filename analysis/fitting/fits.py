@@ -101,8 +101,16 @@ def ranked(names: Iterable[str], fit: Callable[[str], Fit]) -> tuple[list[Any], 
         except NoAnswerError as error:
             refused[name] = str(error)
     if not fits:
-        raise NoAnswerError("; ".join(f"{name}: {why}" for name, why in refused.items()))
+        raise NoAnswerError("; ".join(reasons(refused)))
     return sorted(fits, key=lambda each: each.aic or 0.0), refused
+
+
+def reasons(refused: Mapping[str, str]) -> list[str]:
+    """Each reason once, after the families that it stopped."""
+    return [
+        f"{', '.join(name for name in refused if refused[name] == why)}: {why}"
+        for why in dict.fromkeys(refused.values())
+    ]
 
 
 def choose(asked: Iterable[str], known: Iterable[str]) -> list[str]:

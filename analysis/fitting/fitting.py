@@ -7,6 +7,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
+from dependsim.analysis.fitting.fits import reasons
 from dependsim.analysis.fitting.fleet import fit_fleet
 from dependsim.analysis.fitting.growth import fit_growth
 from dependsim.analysis.fitting.lifetimes import fit_lifetimes
@@ -91,7 +92,7 @@ def opened(data: Any, reading: dict[str, Any]) -> Iterator[tuple[Table, str]]:
 
 
 def _notes(table: Table, refused: dict[str, str], failures: float) -> list[str]:
-    notes = [*table.notes, *(f"{family}: {why}" for family, why in refused.items())]
+    notes = [*table.notes, *reasons(refused)]
     if failures < _FEW_FAILURES:
         notes.append(f"with fewer than {_FEW_FAILURES} failures, the intervals and ranks are rough")
     return notes
@@ -144,7 +145,7 @@ def _outages(
     if summary.facts["masked"]:
         notes.append("each masked outage is shared among the causes, by its age and its length")
     ratio = sum(c.outages * c.repair.distribution.mean for c in causes) / log.downtimes.sum()
-    if abs(ratio - 1) > 0.1:
+    if abs(ratio - 1) > 0.1 and {c.repair.family for c in causes} - {"gamma", "exponential"}:
         notes.append(
             f"the fitted repairs add up to {ratio:.0%} of the logged downtime, so the model's will "
             "be off; --repair-family gamma keeps each cause's mean"

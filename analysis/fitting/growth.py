@@ -79,7 +79,9 @@ def _peak(process: Process, bends: Array, flat: int | None = None) -> Optimum:
     around = bends[best - 1], bends[best + 1]
     bend = minimize_scalar(lambda x: -height(x), bounds=around, method="bounded").x
     small, width = len(process.times) <= _MOST_PROFILED, process.size**-0.5
-    return maximise(function, [process.level(bend), bend], profile=small, width=width)
+    with np.errstate(divide="ignore"):  # no fault may be left
+        start = [process.level(bend), bend]
+    return maximise(function, start, profile=small, width=width)
 
 
 def _fit(

@@ -18,7 +18,7 @@ from dependsim.sim.distributions.base import Array
 from dependsim.sim.errors import NoAnswerError
 
 Shape = Callable[[float, Any], Any]
-_MOST_WORK = 3e6  # multiplications in one likelihood of counts
+_MOST_WORK = 1e6  # multiplications in one likelihood of counts
 
 
 class Process:
@@ -157,41 +157,24 @@ class Moranda(Birth):
 
     def __init__(self, history: History) -> None:
         super().__init__(history)
-        if self.counts is not None:
-            most = self.counts.max()
-            if np.count_nonzero(self.counts) * (most + 1) * (most + 30) > _MOST_WORK:
-                raise NoAnswerError(
-                    "too many failures are counted together for its exact likelihood; "
-                    "musa-okumoto has nearly the same mean"
-                )
+        if self.counts is not None and self.size * _nodes(self.counts.max()) > _MOST_WORK:
+            raise NoAnswerError(
+                "too many failures are counted for its exact likelihood; "
+                "musa-okumoto has nearly the same mean"
+            )
 
     def log_factor(self, bend: float, n: Array) -> Any:
         return -bend * n / self.size
 
     def of_counts(self, point: Array, counts: Array) -> float:
-        """The chance of exactly so many steps in each period, by uniformisation."""
         seen = counts > 0
-        quiet = (
-            np.exp(point[0] + self.log_factor(point[1], self.before[~seen])) @ self.widths[~seen]
-        )
-        last = counts[seen].astype(int)
-        steps = np.minimum(np.arange(last.max() + 1), last[:, None])
-        rates = np.exp(point[0] + self.log_factor(point[1], self.before[seen, None] + steps))
-        rates *= self.widths[seen, None]
-        # The chance is Π rates × e^(−fastest) × Σ_j h_j / (count + j)!, where h_j is the complete
-        # symmetric polynomial in (fastest − rate). Every term is positive, so nothing cancels.
-        fastest, rows = rates.max(axis=1), np.arange(len(last))
-        slack = fastest[:, None] - rates
-        if not slack.max() < 500:
-            return -math.inf
-        terms, series = np.ones(rates.shape), np.ones(len(last))
-        for j in range(1, 2000):
-            terms = np.cumsum(slack * terms, axis=1) / (last + j)[:, None]
-            series += terms[rows, last]
-            if np.all(terms[rows, last] < 1e-17 * series):
-                break
-        leaving = np.log(rates).sum(where=steps < last[:, None])
-        return float(leaving + (np.log(series) - fastest - gammaln(last + 1)).sum() - quiet)
+        quiet = np.exp(point[0] + self.log_factor(point[1], self.before[~seen]))
+        sizes = counts[seen].astype(int) + 1
+        # A period's last state is the next one's first, so it is listed twice.
+        states = np.arange(sizes.sum()) - np.repeat(np.arange(len(sizes)), sizes)
+        logs = point[0] + self.log_factor(point[1], states)
+        logs += np.repeat(np.log(self.widths[seen]), sizes)
+        return float(log_chances(logs, sizes).sum() - quiet @ self.widths[~seen])
 
     def expected(self, point: Array, times: Array) -> Array:
         """The time of the nth failure is taken at its mean."""
@@ -199,3 +182,33 @@ class Moranda(Birth):
         with np.errstate(over="ignore"):
             means = np.cumsum(np.exp(-point[0] - self.log_factor(point[1], n)))
         return np.asarray(np.interp(times, np.append(0.0, means), np.append(0.0, n + 1)))
+
+
+def _nodes(count: float) -> int:
+    return 48 + int(14 * math.sqrt(count + 1))
+
+
+def log_chances(log_rates: Array, sizes: Any) -> Array:
+    """For each run of `sizes` rates, log P(a birth process is in the run's last state at time 1).
+
+    The closed form cancels, so its Laplace transform, Π 1/(s + rate) times all rates but the last,
+    is inverted along Talbot's contour through the saddle point, where nothing does.
+    """
+    rates, starts = np.exp(log_rates), np.cumsum(sizes) - sizes
+    slowest, saddle = np.minimum.reduceat(rates, starts), np.ones(len(sizes))
+    above = rates - np.repeat(slowest, sizes)
+    for _ in range(8):  # Newton's method on 1 / Σ 1/(s + rate) = 1, where saddle = s + slowest
+        inverses = 1 / (above + np.repeat(saddle, sizes))
+        first, second = np.add.reduceat([inverses, inverses**2], starts, axis=1)
+        saddle += first * (first - 1) / second
+    inverses = 1 / (above + np.repeat(saddle, sizes))
+    radius, nodes = 1 / np.add.reduceat(inverses**2, starts), _nodes(sizes.max())
+    angles = (np.arange(nodes)[:, None] + 0.5) * math.pi / nodes
+    contour = angles / np.tan(angles) - 1 + 1j * angles
+    slope = 1 / np.tan(angles) - angles / np.sin(angles) ** 2 + 1j
+    with np.errstate(all="ignore"):  # far along the contour, where the terms are 0
+        factors = 1 + contour * (np.repeat(radius, sizes) * inverses)
+        terms = np.exp(contour * radius) / np.multiply.reduceat(factors, starts, axis=1) * slope
+    integral = radius * np.nan_to_num(terms.imag, posinf=0, neginf=0).mean(axis=0)
+    scale = np.add.reduceat(log_rates + np.log(inverses), starts) - log_rates[starts + sizes - 1]
+    return np.asarray(scale + saddle - slowest + np.log(integral))

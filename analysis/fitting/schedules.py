@@ -146,7 +146,7 @@ def make_schedule(table: Table, stakes: Stakes, families: Sequence[str], **field
         notes.append("if the times count from a restart, not from degradation, --set aging_time=0")
     fit, fitted = None, None
     try:
-        discrete = sample.is_whole and sample.times[-1] <= _LONGEST_DISCRETE
+        discrete = sample.is_whole and bool(sample.times[-1] <= _LONGEST_DISCRETE)
         best = fit_lifetimes(sample, families or ["discrete"] * discrete, confidence)[0][0]
         fit, fitted = best, timers.parametric(best, stakes, confidence, random)
     except NoAnswerError as error:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dependsim.analysis import ttt
+from dependsim.analysis.fitting.families import LIFETIME_FAMILIES
 from dependsim.analysis.fitting.lifetimes import LifetimeFit
 from dependsim.analysis.fitting.sample import Lifetimes
 from dependsim.sim.errors import DependsimError, NoAnswerError, unknown
@@ -90,13 +91,10 @@ class Stakes:
         point = self.tangent(curve)
         return point.time, float(self.yields(point.scaled * curve.mean, point.probability))
 
-    def at(self, curve: ttt.Transform, timer: float) -> float:
-        """The yield of any timer, on the curve of a law."""
-        assert curve.law is not None
-        if math.isinf(timer):
-            return float(self.yields(curve.mean, 1.0))
-        area = np.interp(timer, curve.times[:-1], curve.area[:-1])
-        return float(self.yields(area, curve.law.cdf(timer)))
+    def at(self, curve: ttt.Transform, timer: Any) -> Any:
+        """The yield of timers that are among the curve's times."""
+        places = np.searchsorted(curve.times, timer).clip(max=len(curve.times) - 1)
+        return self.yields(curve.area[places], curve.probability[places])
 
 
 def nonparametric(
@@ -111,7 +109,7 @@ def nonparametric(
     reference = ttt.from_data(grouped)
     chosen, seeming = np.array([_resampled(grouped, stakes, random) for _ in range(RESAMPLES)]).T
     places = np.searchsorted(reference.times, chosen).clip(max=len(reference.times) - 1)
-    real = stakes.yields(reference.area[places], reference.probability[places])
+    real = stakes.at(reference, chosen)
     tails = [(1 - confidence) / 2, (1 + confidence) / 2]
     # A resample can choose only times that were observed, and the optimum lies between them.
     first, last = np.quantile(places, tails, method="inverted_cdf")
@@ -147,15 +145,26 @@ def _grouped(sample: Lifetimes) -> Lifetimes:
     return Lifetimes(total / size, failures, censored)
 
 
+def fitted_curve(fit: LifetimeFit) -> ttt.Transform:
+    """The fitted law's transform. A discrete law's long tail is thinned."""
+    law = fit.distribution
+    if not LIFETIME_FAMILIES[fit.family].discrete:
+        return ttt.from_distribution(law)
+    last = float(np.clip(law.quantile(1 - 1e-9), 1, 1e15))
+    times = np.append(np.arange(min(last, _MOST_TIMES)), np.geomspace(1, last, 300).round())
+    return ttt.at_times(law, times)
+
+
 def parametric(
     fit: LifetimeFit, stakes: Stakes, confidence: float, random: np.random.Generator
 ) -> Timer:
     """The best timer for a fitted law, and its spread over laws as plausible as that one."""
-    time, apparent = stakes.best(ttt.from_distribution(fit.distribution))
+    fitted = fitted_curve(fit)
+    time, apparent = stakes.best(fitted)
     times, yields = [], []
     for point in fit.uncertain.source.draw(DRAWS, random):
         try:
-            curve = ttt.from_distribution(fit.uncertain.build(point))
+            curve = ttt.at_times(fit.uncertain.build(point), np.append(fitted.times, time))
         except (DependsimError, ArithmeticError):
             raise NoAnswerError(f"the {fit.family} fit is too uncertain") from None
         times.append(stakes.best(curve)[0])
@@ -163,4 +172,5 @@ def parametric(
     tails = [(1 - confidence) / 2, (1 + confidence) / 2]
     low, high = np.quantile(times, tails, method="inverted_cdf")
     least, middle, most = np.quantile(yields, [tails[0], 0.5, tails[1]])
-    return Timer(time, float(low), float(high), *map(stakes.worth, (apparent, middle, least, most)))
+    worths = map(stakes.worth, (apparent, middle, least, most))
+    return Timer(time, float(min(low, time)), float(max(high, time)), *worths)

@@ -18,6 +18,7 @@ _SLACK = 1 + 1e-12  # a sum of gaps is rounded
 def read_history(table: Table) -> tuple[History, Summary]:
     table.hints.refuse("growth", "units", "masked")
     table.allow("time", "status", "failures")
+    moments.join_clocks(table)
     layout = table.hints.layout or ""
     if layout not in ("gaps", "cumulative"):
         counted = table.find("failures", "failures", "count", "total", fits=_could_count)
@@ -27,6 +28,9 @@ def read_history(table: Table) -> tuple[History, Summary]:
             table.take("failures", free if table.has_header else free[-1:])
             table.need("failures")
     history, layout, unit = _counts(table) if "failures" in table.used else _times(table)
+    for column in table.named("unit"):
+        if 1 < (units := len(column.labels()[1])) < len(table.lines):
+            table.notes.append(f"the {units:,} units of {column.name!r} were pooled as one system")
     return history, Summary.of(
         table, unit, layout=layout, failures=history.failures, end=history.end
     )

@@ -41,9 +41,15 @@ def read_lifetimes(table: Table) -> tuple[Lifetimes, Summary]:
     table.allow("time", "status", "count", "failures", "survivors", "start", "end")
     times, unit, running = _times(table)
     if table.find("failures", fits=lambda c: holds_numbers(c) and not statuses.is_numbering(c)):
+        table.check(running, table.used["failures"], "counts failures at a time that is censored")
         sample = _grouped(table, times)
     else:
         column = table.find("count", fits=holds_numbers)
+        if column and "count" not in table.hints.columns and statuses.is_numbering(column):
+            raise DependsimError(
+                f"column {column.name!r} could number the rows (--column count=none) or count "
+                f"units (--column count={column.name})"
+            )
         counts = numbers.counts(table, column) if column else np.ones(len(times))
         status = statuses.find_status(table)
         failed = statuses.read_status(table, status) if status else np.ones(len(times), bool)
@@ -61,6 +67,8 @@ def _times(table: Table) -> tuple[Array, str, np.ndarray]:
     """The times, their unit, and which have not ended."""
     if "start" not in table.used:
         table.find("time", "time", "gap", "duration", fits=holds_numbers)
+    if "time" not in table.used:
+        moments.join_clocks(table)
     if "time" not in table.used and all(
         table.find(role, fits=moments.holds_moments) for role in ("start", "end")
     ):
@@ -79,8 +87,12 @@ def _times(table: Table) -> tuple[Array, str, np.ndarray]:
         raise table.error(
             0, column, "is a date, not a lifetime; for dates of failures use --as growth"
         )
+    running = np.array([cell.endswith("+") for cell in column.cells])
+    if running.any():
+        table.note(running, "a time with + is censored")
+        column.cells = [cell.removesuffix("+").rstrip() for cell in column.cells]
     times, unit = numbers.durations(table, column)
-    return times, unit, np.zeros(len(times), bool)
+    return times, unit, running
 
 
 def _grouped(table: Table, times: Array) -> Lifetimes:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from dependsim.analysis.fitting.outage_log import MASKED, Codes, OutageLog
@@ -12,13 +14,16 @@ from dependsim.analysis.fitting.reading.table import Table
 from dependsim.sim.distributions.base import Array
 from dependsim.sim.errors import DependsimError, listed, unknown
 
-_UNKNOWN = {"", "?", "-", "unknown", "undetermined", "unspecified", "unclassified", "masked"}
-_UNKNOWN |= {"n/a", "na", "nan", "none", "null", "tbd", "not known", "not determined", "#n/a"}
+_MISSING = {"", "?", "-", "unknown", "n/a", "nan", "inf", "none", "null", "#n/a"}
+_UNKNOWN = _MISSING | {"undetermined", "unspecified", "unclassified", "masked", "na", "tbd"}
+_UNKNOWN |= {"not known", "not determined"}
+_ERROR = re.compile(r"#[a-z/0]+[!?]")  # a spreadsheet's, such as #REF!
 
 
 def read_log(table: Table) -> tuple[OutageLog, Summary]:
     table.hints.refuse("outages", "layout", "failed")
     table.allow("unit", "start", "end", "duration", "cause")
+    moments.join_clocks(table)
     _find_columns(table)
     read, start, end = _spells(table)
     since, until = _window(table, read, start, end)
@@ -151,7 +156,8 @@ def _units(table: Table) -> tuple[Codes, int]:
             table.need("unit")
         return np.zeros(len(table.lines), np.int64), 1
     codes, labels = column.labels()
-    table.check(np.array([not label for label in labels])[codes], column, "names no unit")
+    missing = [label in _MISSING or bool(_ERROR.fullmatch(label)) for label in labels]
+    table.check(np.array(missing)[codes], column, "names no unit")
     if units is None:
         table.notes.append(
             f"only the {len(labels):,} units in the log are counted; if others never failed, give "

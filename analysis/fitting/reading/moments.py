@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import takewhile
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _STAMP = re.compile(
     r" ?(?P<zone>Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?)?",
     re.IGNORECASE,
 )
+_CLOCK = re.compile(r"[012]?\d:\d\d(:\d\d([.,]\d+)?)?( ?[AP]M)?", re.IGNORECASE)
 _IN_FIGURES = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d\d|\d{4})")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)(?:[-/.](\d\d?))?|(\d{4})(\d\d)(\d\d)")
 _DATE = re.compile(
@@ -66,6 +68,30 @@ def holds_dates(column: Column) -> bool:
 def holds_moments(column: Column) -> bool:
     filled = [cell for cell in column.cells[:LOOKED_AT] if cell.lower() not in _OPEN]
     return holds_dates(column) or 2 * sum(map(is_value, filled)) >= len(filled)
+
+
+def join_clocks(table: Table) -> None:
+    """Join each column of days to the one or two columns after it that hold times of day."""
+
+    def is_clock(column: Column) -> bool:
+        filled = [cell for cell in column.cells[:LOOKED_AT] if cell.lower() not in _OPEN]
+        is_length = any(names.is_named(column.name, k) for k in ("duration", "gap", "cumulative"))
+        asked = column in table.used.values()
+        return bool(filled) and all(map(_CLOCK.fullmatch, filled)) and not (is_length or asked)
+
+    for column in list(table.columns):
+        if column not in table.columns or not holds_dates(column):
+            continue
+        clocks = list(takewhile(is_clock, table.columns[table.columns.index(column) + 1 :][:2]))
+        days = [cell.removesuffix(" 00:00:00") for cell in column.cells] if clocks else []
+        if not clocks or any(":" in day for day in days):
+            continue
+        for clock in clocks:
+            table.notes.append(f"column {clock.name!r} gives times of day for {column.name!r}")
+            pairs = zip(days, clock.cells, strict=True)
+            joined = [time if time.lower() in _OPEN else f"{day} {time}" for day, time in pairs]
+            (column if len(clocks) == 1 else clock).cells = joined
+        table.columns.remove(clocks[0] if len(clocks) == 1 else column)
 
 
 def read_moments(
@@ -239,7 +265,7 @@ def _in_words(text: str) -> tuple[float, bool]:
         try:
             with warnings.catch_warnings(action="error"):  # of a time zone that it does not know
                 one, other = (
-                    parser.parse(text, datetime.datetime(year, month, 1), dayfirst=True)
+                    parser.parse(text, default=datetime.datetime(year, month, 1), dayfirst=True)
                     for year, month in ((2000, 1), (2004, 3))
                 )
             if one == other:

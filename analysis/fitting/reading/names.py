@@ -42,7 +42,7 @@ _ALIASES = {
     "status": "status|state|failed|fail|failure|is failed|is failure|event|observed|dead|died"
     "|event observed|censored|is censored|right censored|suspended|suspension|censor|cens"
     "|censoring|indicator|delta|outcome|result|f s|f or s|event type",
-    "count": "count|counts|n|quantity|qty|frequency|freq|weight|number units|number in state",
+    "count": "count|counts|n|quantity|qty|frequency|freq|weight|units|number units|number in state",
     "failures": "failures|faults|defects|bugs|errors|fc|failure count|failure counts|fault count"
     "|number failures|num failures|n failures|no failures|new failures|number faults|failures per",
     "total": "cumulative failures|cumulative faults|cumulative defects|cum failures|cfc"

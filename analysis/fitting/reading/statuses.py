@@ -52,6 +52,13 @@ def find_status(table: Table) -> Column | None:
     found = table.take("status", named) or table.take("status", list(filter(telling, table.unused)))
     if found is None and table.hints.failed:
         table.need("status")
+    if found is None and "status" not in table.hints.columns:
+        for column in table.unused:
+            if len(set(column.cells)) <= 20 and len(column.labels()[1]) == 2 < len(table.lines):
+                table.notes.append(
+                    f"every row was read as a failure; if column {column.name!r} tells which units "
+                    "were still working, add --failed VALUE"
+                )
     return found
 
 
@@ -81,6 +88,8 @@ def read_status(table: Table, column: Column) -> NDArray[np.bool_]:
     if labels[0] in _YES | _NO and heading in _YES_IS_FAILED | _YES_IS_WORKING:
         table.check(~among(_YES | _NO), column, f"is neither yes nor no; {advice}")
         return among(_YES if heading in _YES_IS_FAILED else _NO)
+    if all(map(str.isdecimal, labels)) and len(labels) > 2:
+        advice += f", add --column failures={column.name} if it counts them"
     raise DependsimError(
         f"column {column.name!r} holds {listed(spellings.values(), 4)}, which could mean failed or "
         f"still working; {advice}, or add --column status=none if every row is a failure"

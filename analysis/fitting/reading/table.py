@@ -175,6 +175,9 @@ def _from_file(path: Path, hints: Hints) -> Table:
     skipped: dict[str, list[int]] = {}
     rows = _filled(source.rows, skipped)
     top = list(islice(rows, files.LOOKED_AT))
+    if len(top) == 1 and len(top[0][1]) > 3 and all(map(is_value, filter(None, top[0][1]))):
+        source.notes.append("the one row was read as a column")
+        top = [(top[0][0], [cell]) for cell in top[0][1] if cell]
     place, start = _header(top, hints)
     header = [] if place is None else top[place][1]
     units = top[start][1] if header and start < len(top) and _is_units(top[start][1]) else []
@@ -204,6 +207,8 @@ def _from_file(path: Path, hints: Hints) -> Table:
             table.check([*map(bool, column)], made, "has no heading; is a separator unquoted?")
         if any(column) or (heading and names.is_named(name, "end")):
             table.columns.append(made)
+        elif heading:
+            table.notes.append(f"column {name!r} is empty")
     return table
 
 
