@@ -57,14 +57,15 @@ def _subplots(
 ) -> tuple[Figure, list[Axes]]:
     width = _NARROW_INCHES if _narrow.get() else size[0]
     figure, grid = pyplot.subplots(
-        down, across, figsize=(width, size[1]), layout="constrained", squeeze=False, **options
+        down, across, figsize=(width, size[1]), squeeze=False, **options
     )
+    figure.set_layout_engine("constrained", w_pad=0.08, h_pad=0.06)
     figure.suptitle(wrapped(title, int(10.5 * width)), fontsize=11)
     for axes in grid.flat:
         axes.grid(alpha=0.25)
         axes.set_axisbelow(True)
         axes.spines[["top", "right"]].set_visible(False)
-        axes.ticklabel_format(useOffset=False)
+        axes.ticklabel_format(useOffset=False, useMathText=True, scilimits=(-4, 6))
     return figure, list(grid.flat)
 
 

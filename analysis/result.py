@@ -105,12 +105,15 @@ class Result(Presentable):
     @property
     def answer(self) -> str:
         """Each measure at the last time; of a distribution, its likeliest value."""
-        lines = []
-        for rows in list(self.by_measure().values())[:_MOST_ANSWERS]:
+        lines, measures = [], list(self.by_measure().values())
+        for rows in measures[:_MOST_ANSWERS]:
             last = [row for row in rows if row.time == rows[-1].time]
             row = max(last, key=lambda row: row.estimate or row.exact or 0)
             value = "" if row.value is None else f"most likely {row.value}, with probability "
-            lines.append(f"{row.label}: {value}{row.in_words(self.confidence)}")
+            unit = f" {self.time_unit}" if self.time_unit and row.time is not None else ""
+            lines.append(f"{row.label}{unit}: {value}{row.in_words(self.confidence)}")
+        if len(measures) > _MOST_ANSWERS:
+            lines.append(f"The table has all {len(measures)} measures.")
         return "\n".join(lines)
 
     def records(self) -> list[dict[str, Any]]:

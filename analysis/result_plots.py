@@ -51,7 +51,8 @@ def _column(rows: Sequence[Estimate], name: str) -> Any:
 
 def _curve(axes: Axes, rows: Sequence[Estimate], level: str) -> None:
     times, estimate, exact = (_column(rows, name) for name in ("time", "estimate", "exact"))
-    low, high = _column(rows, "low"), _column(rows, "high")
+    # A ratio with no estimate yet has all its range for an interval, which would set the scale.
+    low, high = (np.where(np.isnan(estimate), np.nan, _column(rows, n)) for n in ("low", "high"))
     if not np.isnan(estimate).all():
         plots.band(axes, times, estimate, low, high, band_label=level)
     plots.exact_line(axes, times, exact)

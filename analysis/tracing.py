@@ -48,7 +48,7 @@ class Trace(Presentable):
     @property
     def answer(self) -> str:
         counts = Counter(firing.event for firing in self.firings).most_common(_MOST_NAMED)
-        named = ", ".join(f"{count:,} {name}" for name, count in counts)
+        named = ", ".join(f"{name} ×{count:,}" for name, count in counts)
         return f"Events by time {self.until:g}: {len(self.firings):,}" + f" ({named})" * bool(named)
 
     def records(self) -> list[dict[str, Any]]:
@@ -65,6 +65,9 @@ class Trace(Presentable):
 
     def displays(self) -> list[Display]:
         rows = [(f"{r['time']:.10g}", r["event"], r["changes"]) for r in self.records()]
+        if len(self.initial) > _MOST_NAMED and not all(self.initial.values()):
+            shown = _show({name: value for name, value in self.initial.items() if value})
+            rows[0] = (*rows[0][:2], f"{shown}; the others are 0" if shown else "all are 0")
         return [Display(("time", "event", "changes"), rows, labels=3)]
 
     def plot(self) -> Figure:

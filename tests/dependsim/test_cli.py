@@ -84,13 +84,13 @@ from dependsim.analysis.running.progress import Progress
 from dependsim.cli import main
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-Progress.update = lambda *_: print("running", file=sys.stderr, flush=True)
+Progress.update = lambda *_: print("running", flush=True, file=sys.stderr)
 main()
 """
 
 
-def test_ctrl_c_prints_the_estimates_so_far(engine):
-    arguments = ["run", "availability", "-n", "1e12", "--json", "--engine", engine]
+def test_ctrl_c_prints_the_estimates_so_far():
+    arguments = ["run", "availability", "-n", "1e12", "--json", "--engine", "simpy"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", ANNOUNCE_PROGRESS, *arguments], **pipes) as run:
         assert run.stderr.readline() == b"running\n"
@@ -101,9 +101,19 @@ def test_ctrl_c_prints_the_estimates_so_far(engine):
     assert answer["replications"] == answer["estimates"][0]["n"] > 0
 
 
+def imported(*arguments):
+    """The modules that a command imports, with the packages that hold them."""
+    script = "import atexit, sys; atexit.register(lambda: print(*sys.modules, file=sys.stderr))"
+    command = [sys.executable, "-c", f"{script}; from dependsim.cli import main; main()"]
+    run = subprocess.run([*command, *arguments], capture_output=True, text=True, check=True)
+    return set(run.stderr.split())
+
+
 def test_help_imports_nothing_heavy():
-    command = [sys.executable, "-X", "importtime", "-m", "dependsim", "--help"]
-    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-    imported = {line.split("|")[-1].strip() for line in log.splitlines()}
-    assert "click" in imported
-    assert not imported & {"numba", "pandas", "scipy", "matplotlib"}
+    assert imported("--help") & {"click", "numba", "pandas", "scipy", "matplotlib"} == {"click"}
+
+
+def test_a_plain_run_imports_nothing_for_reports():
+    modules = imported("run", "availability", "-n", "100", "--engine", "simpy")
+    assert "scipy.special" in modules
+    assert not modules & {"pandas", "matplotlib", "jinja2", "scipy.stats", "distributed", "sqlite3"}

@@ -3,7 +3,12 @@
 import csv
 import pickle
 import sqlite3
+import sys
 import zipfile
+from collections import deque
+from datetime import date
+from fractions import Fraction
+from types import ModuleType
 from contextlib import closing, contextmanager
 from io import BytesIO
 
@@ -127,6 +132,17 @@ def test_fingerprints_see_into_processes_and_scipy_laws():
 
     assert len(set(first := prints())) == 5
     assert prints() == first
+
+
+def test_fingerprints_see_into_a_users_module_and_data(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "helper", helper := ModuleType("helper"))
+    helper.__file__, prints = str(tmp_path / "helper.py"), []
+    for rate in (1, 2, 1):
+        (tmp_path / "helper.py").write_text(f"RATE = {rate}")
+        values = helper, deque([rate]), date(2000, 1, rate), Fraction(rate, 3)
+        prints.append(list(map(Fingerprints().of, values)))
+    assert prints[0] == prints[2]
+    assert not set(prints[0]) & set(prints[1])
 
 
 def test_values_agree_with_the_estimates_and_lost_ones_are_made_again(tmp_path):
