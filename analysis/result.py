@@ -43,11 +43,16 @@ class Estimate:
     def width(self) -> float:
         return math.inf if self.low is None or self.high is None else self.high - self.low
 
+    def show(self, number: float | None) -> str:
+        """A number of this row, with the digits that its interval supports."""
+        is_unbounded = self.estimate is not None and math.isinf(self.width)
+        return show_to_width(number, abs(self.estimate or 0) / 10 if is_unbounded else self.width)
+
     def in_words(self, confidence: float | None) -> str:
         """As in `0.99981 (3.7 nines), 95% interval 0.99977 to 0.99985; exact 0.99981`."""
         best = self.exact if self.estimate is None else self.estimate
-        low, high, exact = (show_to_width(x, self.width) for x in (self.low, self.high, self.exact))
-        words = show_to_width(best, self.width)
+        low, high, exact = map(self.show, (self.low, self.high, self.exact))
+        words = self.show(best)
         if best is not None and 0.999 <= best < 1 and (self.high or 1) <= 1:
             words += f" ({-math.log10(1 - best):.1f} nines)"
         if self.estimate is not None and confidence is not None and self.width:
@@ -144,11 +149,11 @@ class Result(Presentable):
         }
         if self.confidence is not None:
             level = f"{100 * self.confidence:g}%"
-            columns["estimate"] = [show_to_width(row.estimate, row.width) for row in rows]
-            columns[f"{level} low"] = [show_to_width(row.low, row.width) for row in rows]
-            columns[f"{level} high"] = [show_to_width(row.high, row.width) for row in rows]
+            columns["estimate"] = [row.show(row.estimate) for row in rows]
+            columns[f"{level} low"] = [row.show(row.low) for row in rows]
+            columns[f"{level} high"] = [row.show(row.high) for row in rows]
         columns["exact"] = [
-            "" if r.exact is None else show_to_width(r.exact, r.width) for r in rows
+            "" if r.exact is None else r.show(r.exact) for r in rows
         ]
         columns["method"] = [row.method for row in rows]
         if any(row.n != self.replications for row in rows):

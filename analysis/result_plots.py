@@ -19,6 +19,8 @@ _MOST_PANELS = 12
 
 def plot_result(result: Result) -> Figure:
     measures = list(result.by_measure().items())
+    # A lone exact number makes no picture.
+    measures = [m for m in measures if len(m[1]) > 1 or m[1][0].estimate is not None] or measures
     title = result.model + " (partial)" * result.partial
     if len(measures) > _MOST_PANELS:
         title += f": the first {_MOST_PANELS} of {len(measures)} measures"
@@ -55,6 +57,8 @@ def _curve(axes: Axes, rows: Sequence[Estimate], level: str) -> None:
     low, high = (np.where(np.isnan(estimate), np.nan, _column(rows, n)) for n in ("low", "high"))
     if not np.isnan(estimate).all():
         plots.band(axes, times, estimate, low, high, band_label=level)
+    else:
+        axes.plot(times, exact, ".", color=EXACT, markersize=4)  # the line between is only a guide
     plots.exact_line(axes, times, exact)
     is_geometric = times[0] > 0 and times[-1] >= 100 * times[0] and times[-2] <= times[-1] / 2
     if is_geometric:

@@ -28,6 +28,11 @@ def test_digits_follow_the_intervals_width(value, width, text):
     assert show_to_width(value, width) == text
 
 
+def test_an_unbounded_interval_supports_few_digits():
+    row = Estimate("mttf", None, 1.194972826, 0.6564440229, math.inf)
+    assert row.in_words(0.95) == "1.195, 95% interval 0.656 to inf"
+
+
 def test_the_answer_counts_nines():
     row = Estimate("up", 100, 0.99981, 0.99977, 0.99985, exact=0.9998079)
     assert Result("m", {}, [row], confidence=0.95, time_unit="hours").answer == (

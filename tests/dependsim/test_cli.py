@@ -114,6 +114,6 @@ def test_help_imports_nothing_heavy():
 
 
 def test_a_plain_run_imports_nothing_for_reports():
-    modules = imported("run", "availability", "-n", "100", "--engine", "simpy")
+    modules = imported("run", "availability", "-n", "100")
     assert "scipy.special" in modules
     assert not modules & {"pandas", "matplotlib", "jinja2", "scipy.stats", "distributed", "sqlite3"}

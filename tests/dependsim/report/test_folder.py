@@ -21,10 +21,9 @@ time_unit = '<u>$\\h$'
 times = [1, 2]
 [variables]
 up = 1
-'+up' = 1
 [events.'{EVENT}']
 after = "exponential(mean=1)"
-then = {{ up = "0", '+up' = "0" }}
+then = {{ up = "0" }}
 [measures]
 """ + "\n".join(f"""'{name}' = "at_time(up)" """ for name in NAMES)
 
@@ -44,7 +43,7 @@ class Page(HTMLParser):
 
     @property
     def command(self):
-        return next(t for t in reversed(self.texts) if t.startswith("dependsim run "))
+        return "".join(self.texts).partition("To repeat this")[2].strip().splitlines()[0]
 
 
 @pytest.fixture(autouse=True)
@@ -93,7 +92,7 @@ def test_names_never_reach_generated_source(cli):
     before = set(cache._loaded)
     assert cli("run", "model.toml", "-n", 9).exit_code == 0
     assert (sources := [source for source, _ in set(cache._loaded) - before])
-    assert not [name for name in (*NAMES, EVENT, "+up") if name in "".join(sources)]
+    assert not [name for name in (*NAMES, EVENT) if name in "".join(sources)]
 
 
 def test_the_reports_command_repeats_its_result(cli, run):
