@@ -82,7 +82,7 @@ def solve(
 def _advice(error: NoAnswerError) -> str:
     if isinstance(error, NoValueError):
         return ""
-    return ". Use run to simulate" + ", or raise --max-states" * isinstance(error, TooLargeError)
+    return ". Use run to simulate" + ", or raise --max-states" * (type(error) is TooLargeError)
 
 
 def _truncation_notes(rows: Sequence[Estimate]) -> list[str]:

@@ -52,6 +52,8 @@ class Properties:
             terms = measure.terms()
             return " + ".join(part(m) if w == 1 else f"{literal(w)} * {part(m)}" for w, m in terms)
         query, recipe = self._query(measure, name, time)
+        if query.endswith("[ C<=0 ]"):  # nothing has accumulated, and Storm rejects the question
+            return recipe.format(0)
         if query not in queries:
             queries[query] = self._names.new(label)
         return recipe.format(queries[query])

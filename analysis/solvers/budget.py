@@ -11,6 +11,10 @@ class TooLargeError(NoAnswerError):
     """The solver could answer, but not within its limits."""
 
 
+class EndlessError(TooLargeError):
+    """The states go on for ever, so a higher limit would not help."""
+
+
 class NoValueError(NoAnswerError):
     """The measure has no value, so a simulation would not find one either."""
 

@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from dependsim.analysis.solvers import linear
 from dependsim.analysis.solvers.linear import Mask, Sparse
@@ -41,7 +40,7 @@ class Chain:
         size = len(space.states)
         space.budget.spend(1e6 + 100 * len(space.weights), "building its matrix")
         edges = np.array(space.weights), (np.array(space.sources), np.array(space.targets))
-        weights = linear.without_loops(sparse.csr_array(edges, shape=(size, size)))
+        weights = linear.without_loops(scipy.sparse.csr_array(edges, shape=(size, size)))
         if not np.isfinite(weights.data).all():
             raise NoAnswerError("one of its rates is too large for a floating-point number")
         kinds = np.array(space.kinds, dtype=np.uint8)
@@ -114,9 +113,13 @@ def reaching(weights: Sparse, goals: Mask) -> Mask:
     """The nodes from which a path leads to a goal, the goals included."""
     size, edges, ends = weights.shape[0], weights.tocoo(), np.flatnonzero(goals)
     rows, columns = np.append(edges.col, np.full(len(ends), size)), np.append(edges.row, ends)
-    backwards = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(size + 1, size + 1))
+    backwards = scipy.sparse.csr_array(
+        (np.ones(len(rows)), (rows, columns)), shape=(size + 1, size + 1)
+    )
     found = np.zeros(size + 1, dtype=bool)
-    found[csgraph.breadth_first_order(backwards, size, return_predecessors=False)] = True
+    found[scipy.sparse.csgraph.breadth_first_order(backwards, size, return_predecessors=False)] = (
+        True
+    )
     return found[:size]
 
 

@@ -7,8 +7,8 @@ the elimination of Grassmann, Taksar and Heyman. So stiffness costs no accuracy.
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import sparse
 
 from dependsim.analysis.solvers.budget import Budget
 from dependsim.sim.distributions.base import Array
@@ -143,10 +143,12 @@ def _sweep(chances: Sparse, exits: Array, start: Array, most: int, budget: Budge
     from scipy.sparse.linalg import splu
 
     size, restart = len(start), start / start.sum()
-    ahead = sparse.eye_array(size, format="csr") - sparse.triu(chances, format="csr")
+    ahead = scipy.sparse.eye_array(size, format="csr") - scipy.sparse.triu(chances, format="csr")
     forward = splu(ahead.T, permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1)
-    behind = sparse.tril(chances, format="csr").T.tocsr()
-    guesses, gap = np.column_stack([restart, np.full(size, 1 / size)]), np.inf
+    behind = scipy.sparse.tril(chances, format="csr").T.tocsr()
+    # An even guess would agree with the first by symmetry, on how twin parts share the mass.
+    uneven = 1 + np.sin(np.arange(size) ** 2.0) / 2
+    guesses, gap = np.column_stack([restart, uneven / uneven.sum()]), np.inf
     for sweep in range(1, most + 1):
         budget.spend(5e4 + 5 * chances.nnz + 50 * size, _TASK)
         new = forward.solve(behind @ guesses + np.outer(restart, exits @ guesses))

@@ -9,9 +9,8 @@ mean and every mean up to a passage, though not the values at given times.
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from dependsim.analysis.solvers import linear
 from dependsim.analysis.solvers.budget import Budget
@@ -58,9 +57,9 @@ def _collapsed(chain: Chain, running: linear.Mask, periods: "_Periods") -> Chain
     speeds = np.array([each[0].speed for each in clocks])
     rows = linear.scaled(chain.weights[inside], speeds)
     within, exits = rows[:, inside], rows @ (~running).astype(float)
-    entering = sparse.diags_array((~running).astype(float)) @ chain.weights[:, inside]
+    entering = scipy.sparse.diags_array((~running).astype(float)) @ chain.weights[:, inside]
     entered = entering.sum(axis=0) > 0
-    _, labels = csgraph.connected_components(within, directed=False)
+    _, labels = scipy.sparse.csgraph.connected_components(within, directed=False)
     stays, firings = _Entries(), _Entries()
     for block in groups(labels, np.ones(len(inside), dtype=bool)):
         starts, own = np.flatnonzero(entered[block]), [clocks[place] for place in block]
@@ -87,7 +86,7 @@ class _Entries:
 
     def matrix(self, *shape: int) -> Sparse:
         values, rows, columns = map(np.concatenate, zip(*self.parts, strict=True))
-        return sparse.csr_array((values, (rows, columns)), shape=shape)
+        return scipy.sparse.csr_array((values, (rows, columns)), shape=shape)
 
 
 class _Periods:
@@ -125,7 +124,7 @@ class _Periods:
         self, race: Race, within: Sparse, exits: Array, starts: NDArray[np.intp]
     ) -> tuple[Array, Array]:
         size = len(exits) + 1
-        rates = sparse.hstack([within, sparse.csr_array(exits[:, None])], format="csr")
+        rates = scipy.sparse.hstack([within, scipy.sparse.csr_array(exits[:, None])], format="csr")
         rates.resize(size, size)
         self.budget.spend(20.0 * size * len(starts), _TASK)
         if size * len(starts) > 2e7:

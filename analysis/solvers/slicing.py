@@ -3,22 +3,26 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import islice
 
+from dependsim.analysis.solvers.budget import Budget
 from dependsim.sim import trees
 from dependsim.sim.events import Branch, Event
 from dependsim.sim.system import System
 from dependsim.sim.trees import Node
 
 
-def simplified(system: System) -> System:
+def simplified(system: System, budget: Budget) -> System:
     """The system without events that cannot fire, and with unchanging variables as numbers."""
     constants = {name: trees.number(value) for name, value in system.variables.items()}
 
     def fold(node: Node) -> Node:
         return trees.fold(trees.substitute(node, constants), settings=True)
 
+    cost = _reading_cost(system, budget)
     # Suppose that nothing changes, and give up the supposition for whatever then does.
     while True:
+        budget.spend(cost, "reading so large a model")
         folded = system.map_nodes(fold)
         events = [_without_dead_branches(event) for event in folded.events if _can_fire(event)]
         changing = {
@@ -34,6 +38,18 @@ def simplified(system: System) -> System:
             del constants[name]
     variables = {name: value for name, value in system.variables.items() if name not in constants}
     return replace(folded, variables=variables, events=tuple(events))
+
+
+def _reading_cost(system: System, budget: Budget) -> float:
+    """The work of folding every tree once, counted no further than the budget allows."""
+    nodes = (
+        part
+        for event in system.events
+        for branch in event.branches
+        for node in (*event.clock_nodes, *(value for _, value in branch.assignments))
+        for part in trees.walk(node)
+    )
+    return 1e4 * sum(1 for _ in islice(nodes, int(min(budget.work / 1e4, 1e9)) + 1))
 
 
 def is_number(node: Node, value: float) -> bool:

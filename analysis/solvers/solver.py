@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import islice
 
 import numpy as np
 
 from dependsim.analysis.solvers import means, slicing, statistics
 from dependsim.analysis.solvers.budget import Budget
 from dependsim.analysis.solvers.truncation import Solution
-from dependsim.sim import trees
 from dependsim.sim.errors import NoAnswerError
 from dependsim.sim.system import System
 
@@ -31,16 +29,7 @@ class Solver:
     def spaces(self) -> means.Spaces:
         if self.system.processes:
             raise NoAnswerError("the model has SimPy processes, which only a simulation can follow")
-        nodes = (
-            part
-            for event in self.system.events
-            for branch in event.branches
-            for node in (*event.clock_nodes, *(value for _, value in branch.assignments))
-            for part in trees.walk(node)
-        )
-        size = sum(1 for _ in islice(nodes, int(min(self.budget.work / 3e4, 1e9)) + 1))
-        self.budget.spend(3e4 * size, "reading so large a model")
-        return means.Spaces(slicing.simplified(self.system), self.budget, self.general)
+        return means.Spaces(slicing.simplified(self.system, self.budget), self.budget, self.general)
 
     def solve(self, name: str, times: Sequence[float] = ()) -> Solution:
         """`times` must rise. They are ignored for a measure that has no time."""

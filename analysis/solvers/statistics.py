@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from dependsim.analysis.solvers import means, slicing, timed, untimed
 from dependsim.analysis.solvers.budget import NoValueError
 from dependsim.analysis.solvers.chain import Chain
+from dependsim.analysis.solvers.linear import Sparse
 from dependsim.analysis.solvers.means import Quantity, Spaces
 from dependsim.analysis.solvers.states import Kind
 from dependsim.analysis.solvers.truncation import Partial, Solution
@@ -63,13 +64,13 @@ def _in_state(spaces: Spaces, measure: Measure) -> Quantity:
     return Quantity(system, trees.fold(total))
 
 
-def _indicators(chain: Chain, node: trees.Node, kind: Kind) -> tuple[Array, sparse.csr_array]:
+def _indicators(chain: Chain, node: trees.Node, kind: Kind) -> tuple[Array, Sparse]:
     """The values that the tree takes at nodes of this kind, and which nodes have each."""
     rows = np.flatnonzero(chain.kinds == kind)
     values, columns = np.unique(chain.values(node, kind)[rows], return_inverse=True)
     values = values if len(values) else np.zeros(1)
     shape = chain.size, len(values)
-    return values, sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+    return values, scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
 
 
 def _summary(measure: Measure, values: Array, chances: Array, lost: Array) -> Partial:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from dependsim.analysis.solvers import linear, transient
 from dependsim.analysis.solvers.chain import Chain, reaching
@@ -31,11 +31,13 @@ def follow(chain: Chain, times: Array, rewards: Array | Sparse) -> Course:
     # All the targets become one state, and all of the frontier another.
     places = np.where(timed, np.cumsum(timed) - 1, count + (chain.kinds == Kind.FRONTIER))
     entries = np.ones(chain.size), (np.arange(chain.size), places)
-    merge = sparse.csr_array(entries, shape=(chain.size, count + 2))
+    merge = scipy.sparse.csr_array(entries, shape=(chain.size, count + 2))
     rates = (chain.weights[timed] @ merge).tocsr()
     rates.resize(count + 2, count + 2)
-    columns = sparse.block_diag([sparse.csr_array(rewards[timed]), sparse.eye_array(2)], "csr")
-    dense = columns if sparse.issparse(rewards) else columns.toarray()
+    columns = scipy.sparse.block_diag(
+        [scipy.sparse.csr_array(rewards[timed]), scipy.sparse.eye_array(2)], "csr"
+    )
+    dense = columns if scipy.sparse.issparse(rewards) else columns.toarray()
     at, integral = transient.evolve(rates, chain.start @ merge, times, dense, chain.space.budget)
     return Course(at[:, :-2], integral[:, :-2], at[:, -2], at[:, -1])
 
@@ -55,8 +57,8 @@ def settled(chain: Chain, times: Array, rates: Array, admitting: Node) -> Partia
     if not reaching(chain.weights, ~inside).all():
         raise NoAnswerError("jobs can stay for ever")
     before = chain.only(is_open)
-    closing = chain.weights[is_open] @ sparse.diags_array((~is_open).astype(float))
-    course = follow(before, times, sparse.hstack([earnings[is_open, None], closing], "csr"))
+    closing = chain.weights[is_open] @ scipy.sparse.diags_array((~is_open).astype(float))
+    course = follow(before, times, scipy.sparse.hstack([earnings[is_open, None], closing], "csr"))
     values, lost = chain.rewards[0, 0] + course.integral[:, 0], course.lost.copy()
     for place, start in enumerate(course.at[:, 1:]):
         occupancy = chain.occupancy(inside, start)
@@ -81,8 +83,8 @@ def integral_variance(chain: Chain, times: Array, x: Node) -> Partial:
         return Partial(mean, course.lost)
     leak, rates = 1e-25 / (times.max() * rate.max()), chain.weights.copy()
     rates.data[: rates.indptr[1]] = 0.0  # the start is left at once
-    blocks = [[rates, sparse.diags_array(leak * rate)], [None, rates]]
-    doubled, nothing = linear.without_loops(sparse.block_array(blocks)), np.zeros(chain.size)
+    blocks = [[rates, scipy.sparse.diags_array(leak * rate)], [None, rates]]
+    doubled, nothing = linear.without_loops(scipy.sparse.block_array(blocks)), np.zeros(chain.size)
     start, rewards = np.append(chain.start, nothing), np.append(nothing, rate)[:, None]
     _, second = transient.evolve(doubled, start, times, rewards, chain.space.budget)
     return Partial(np.maximum(2 * second[:, 0] / leak - mean**2, 0.0), course.lost)

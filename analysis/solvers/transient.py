@@ -7,16 +7,18 @@ for each jump, and squaring a dense one for each doubling of the time; the cheap
 import math
 
 import numpy as np
-from scipy import sparse
+import scipy
 
+from dependsim.analysis.solvers import linear
 from dependsim.analysis.solvers.budget import Budget
-from dependsim.analysis.solvers.linear import Sparse
+from dependsim.analysis.solvers.linear import Mask, Sparse
 from dependsim.sim.distributions.base import Array
 
 _ORDER = 30  # jumps kept in a step of one mean jump: the rest have probability below 1e-34
 _NEGLIGIBLE = 1e-150  # smaller numbers are dropped, since arithmetic that underflows is slow
 _MOST_DENSE = 5000
 _BLOCK = 32
+_EARLIER = np.tri(_BLOCK, k=-1)
 
 
 class Uniformised:
@@ -26,7 +28,7 @@ class Uniformised:
         totals = rates.sum(axis=1)
         self.rates, self.size = rates, rates.shape[0]
         self.rate = max(float(totals.max()), 1 / horizon if horizon > 1e-300 else 1.0)
-        self.jumps = ((rates + sparse.diags_array(self.rate - totals)) / self.rate).tocsr()
+        self.jumps = ((rates + scipy.sparse.diags_array(self.rate - totals)) / self.rate).tocsr()
         self.count = self.rate * horizon
         self._backwards = self.jumps.T.tocsr()
 
@@ -133,6 +135,11 @@ def _step_through(
         if not later.any():
             return at, earned
         if _same_shape(before[live], vector[live]):
+            left = float(times.max()) - now
+            if left > 100 * spans[-1] and not _stays_settled(chain, vector, live, left, budget):
+                if chain.stepping_cost(chain.rate * left) > allowed:
+                    return None
+                continue
             at[later], integrals = _decay(chain, vector, live, times[later] - now, rewards)
             earned[later] = so_far + integrals
             return at, earned
@@ -142,33 +149,55 @@ def _stretch(
     chain: Uniformised, vector: Array, spans: Array, rewards: Array | Sparse
 ) -> tuple[Array, Array, Array]:
     """The rewards' means and integrals after each span, and the distribution after the last."""
-    steps = _last_jump(chain.rate * spans[-1]) + 1
-    windows = [_poisson(chain.rate * span) for span in spans]
-    final, ending = np.zeros(chain.size), np.zeros(steps)
-    ending[windows[-1][0] :] = windows[-1][1]
-    seen, block = np.empty((steps, rewards.shape[1])), np.empty((_BLOCK, chain.size))
-    for first in range(0, steps, _BLOCK):
-        rows, vector = block[: steps - first], _tidied(vector)
-        for row in rows:
+    firsts, windows = zip(*(_poisson(chain.rate * span) for span in spans), strict=True)
+    starts, ends = np.array(firsts), np.array(firsts) + [len(window) for window in windows]
+    means, integrals = np.zeros((2, len(spans), rewards.shape[1]))
+    final, earned = np.zeros(chain.size), np.zeros(rewards.shape[1])
+    block = np.empty((_BLOCK, chain.size))
+    for first in range(0, ends.max(), _BLOCK):
+        vector = _tidied(vector)
+        for row in block:
             row[:], vector = vector, chain.step(vector)
-        seen[first : first + _BLOCK] = rows @ rewards
-        if ending[first : first + _BLOCK].any():
-            final += ending[first : first + _BLOCK] @ rows
-    before = np.vstack([np.zeros(seen.shape[1]), np.cumsum(seen[:-1], axis=0) / chain.rate])
-    means = [window @ seen[first : first + len(window)] for first, window in windows]
-    integrals = [window @ before[first : first + len(window)] for first, window in windows]
-    return np.array(means), np.array(integrals), final
+        if len(open_ := np.flatnonzero((starts < first + _BLOCK) & (ends > first))):
+            weights = np.zeros((len(open_), _BLOCK))
+            for weight, span in zip(weights, open_, strict=True):
+                skipped = first - starts[span]
+                part = windows[span][max(skipped, 0) : skipped + _BLOCK]
+                weight[max(-skipped, 0) :][: len(part)] = part
+            seen = block @ rewards
+            means[open_] += weights @ seen
+            integrals[open_] += np.outer(weights.sum(axis=1), earned) + weights @ _EARLIER @ seen
+            if open_[-1] == len(spans) - 1:
+                final += weights[-1] @ block
+        earned += block.sum(axis=0) @ rewards
+    return means, integrals / chain.rate, final
 
 
-def _same_shape(before: Array, after: Array) -> bool:
+def _same_shape(before: Array, after: Array, tolerance: float = 1e-12) -> bool:
     """Whether two vectors are proportional in every entry that is not negligible."""
     if not after.any():
         return True
-    return bool(np.allclose(before / before.sum(), after / after.sum(), rtol=1e-12, atol=1e-100))
+    shares = before / before.sum(), after / after.sum()
+    return bool(np.allclose(*shares, rtol=tolerance, atol=1e-100))
+
+
+def _stays_settled(
+    chain: Uniformised, vector: Array, live: Mask, span: float, budget: Budget
+) -> bool:
+    """Whether the live states keep their shares for this long.
+
+    A drift too slow to show in the steps so far does show in where the chain spends its time
+    until an exponential delay of this mean, which the linear solver finds for any stiffness.
+    """
+    if not vector[live].any():
+        return True
+    rows, shares = chain.rates[live], vector[live] / vector[live].sum()
+    exits = rows @ (~live).astype(float) + 1 / span
+    return _same_shape(shares, linear.occupancy(rows[:, live], exits, shares, budget), 1e-10)
 
 
 def _decay(
-    chain: Uniformised, vector: Array, live: Array, spans: Array, rewards: Array | Sparse
+    chain: Uniformised, vector: Array, live: Mask, spans: Array, rewards: Array | Sparse
 ) -> tuple[Array, Array]:
     """The future of a settled chain: its live states keep their shares, and drain at one rate."""
     alive, dead = np.where(live, vector, 0.0), np.where(live, 0.0, vector)

@@ -89,12 +89,13 @@ class Stages:
                 solution = Solution(part.values, method, chain.states, np.zeros_like(part.values))
                 if self._is_whole and chain is self.latest:
                     return solution
-                solution = _bounded(solution, part, before)
+                left_out, change, proven = _errors(part, before)
+                solution = solution._replace(bound=left_out + change, proven=proven)
                 scale = 1.0 if absolute else abs(part.values)
-                ignorable = (np.asarray(part.lost) <= _NEGLIGIBLE) & np.isfinite(solution.bound)
-                if (ignorable | (solution.bound <= AIM * scale)).all():
+                error = np.where(np.asarray(part.lost) <= _NEGLIGIBLE, 0.0, left_out) + change
+                if (error <= AIM * scale).all():
                     return solution
-                if (ignorable | (solution.bound <= TOLERATED * scale)).all():
+                if (error <= TOLERATED * scale).all():
                     tolerable = solution
                 before = part.values
         except TooLargeError:
@@ -104,9 +105,15 @@ class Stages:
         raise AssertionError("the last stage is whole")
 
 
-def _bounded(solution: Solution, part: Partial, before: Array | None) -> Solution:
+def _errors(part: Partial, before: Array | None) -> tuple[Array, Array, bool]:
+    """What the lost paths may add, the change since the stage before, and whether that is proven.
+
+    Without a proof the change counts however unlikely the lost paths are, since what they earn
+    may grow as fast as their probability falls.
+    """
+    nothing = np.zeros_like(part.values)
     if np.isfinite(part.spread).all() and part.proven:
-        return solution._replace(bound=solution.bound + part.lost * part.spread)
+        return nothing + part.lost * part.spread, nothing, True
     spread = np.where(np.isfinite(part.spread), part.spread, abs(part.values) + (part.values == 0))
-    change = math.inf if before is None else abs(part.values - before)
-    return solution._replace(bound=part.lost * spread + change + solution.bound, proven=False)
+    change = nothing + math.inf if before is None else abs(part.values - before)
+    return part.lost * spread, change, False

@@ -4,11 +4,11 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.sparse import csgraph
 
 from dependsim.analysis.solvers import linear, regenerative
-from dependsim.analysis.solvers.budget import NoValueError, TooLargeError
+from dependsim.analysis.solvers.budget import EndlessError, NoValueError
 from dependsim.analysis.solvers.chain import Chain, groups, reaching
 from dependsim.analysis.solvers.linear import Mask
 from dependsim.analysis.solvers.states import Kind
@@ -88,7 +88,7 @@ def long_run(chain: Chain, x: Node, *, empties: bool = False) -> Partial:
 def _check_rates(chain: Chain) -> None:
     """A rate that keeps falling ends by rounding to 0, which would pass for a state of rest."""
     if chain.weights.data.min() < 1e-280:
-        raise TooLargeError(f"its rates fall below 1e-280{chain.space.blame()}")
+        raise EndlessError(f"it never settles: its rates keep falling{chain.space.blame()}")
 
 
 def _classes(chain: Chain, outer: Mask) -> tuple[NDArray[np.intp], Mask]:
@@ -97,7 +97,7 @@ def _classes(chain: Chain, outer: Mask) -> tuple[NDArray[np.intp], Mask]:
     In a truncated chain, a class counts as closed if it begins near the start, is left only far
     from it, and leads to no class that is truly closed.
     """
-    count, labels = csgraph.connected_components(chain.weights, connection="strong")
+    count, labels = scipy.sparse.csgraph.connected_components(chain.weights, connection="strong")
     edges = chain.weights.tocoo()
     leaving = labels[edges.row] != labels[edges.col]
 
@@ -106,7 +106,7 @@ def _classes(chain: Chain, outer: Mask) -> tuple[NDArray[np.intp], Mask]:
 
     closed = ~classes_with(edges.row[leaving]) & (chain.kinds != Kind.FRONTIER)
     if outer.any():
-        left_early = classes_with(edges.row[leaving & ~outer[edges.col]])
+        left_early = classes_with(edges.row[leaving & ~outer[edges.row]])
         cyclic = classes_with(edges.row[~leaving])
         closed |= cyclic & classes_with(~outer) & ~left_early & ~reaching(chain.weights, closed)
     return labels, closed

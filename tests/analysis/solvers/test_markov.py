@@ -263,3 +263,44 @@ def test_mistakes_in_a_model_are_named(value):
         value(model, ds.long_run(b))
     with pytest.raises(ds.ModelError, match=r"event 'odd': .* sum to 0\.9"):
         value(model, ds.long_run(c))
+
+
+def two_modes(independent):
+    """Busy units, beside a mode that a coin chooses at the start."""
+    model, ups, _ = independent(8, scale=1)
+    mode = model.variable("mode", 0)
+    model.event("choose", when=mode == 0, after=0, branches=[(0.5, {mode: 1}), (0.5, {mode: 2})])
+    return model, mode, ds.all_of(ups)
+
+
+def test_twin_modes_that_end_at_different_tiny_rates(independent, value):
+    model, mode, working = two_modes(independent)
+    speed = ds.where(mode == 1, 1, 1e-3)
+    model.event("end", when=working, after=exp(1e-15), speed=speed, then={mode: 3})
+    rate = 1e-15 * value(model, ds.long_run(working))
+    assert value(model, ds.time_to(mode == 3)) == close(500.5 / rate)
+    assert value(model, ds.survived(mode == 3), [1 / rate]) == close([np.exp([-1, -1e-3]).mean()])
+
+
+def test_a_drift_without_end_is_no_steady_state(solution):
+    """The limit is 1, which a chain cut off at any number of fixes falls short of."""
+    model = ds.Model("growth")
+    up, fixes = model.variable("up", 1), model.variable("fixes", 0)
+    model.event("fail", when=up, after=exp(1), speed=0.8**fixes, then={up: 0})
+    outcomes = [(0.9, {fixes: fixes + 1}), (0.1, {})]
+    model.event("fix", when=~up, after=exp(1), speed=0.9**fixes, then={up: 1}, branches=outcomes)
+    with pytest.raises(ds.NoAnswerError, match="never settles"):
+        solution(model, ds.long_run(up))
+
+
+def test_unlikely_paths_that_take_very_long_still_count(value):
+    def attempts(decay):
+        model = ds.Model("backoff")
+        n, done = model.variable("n", 0), model.variable("done", 0)
+        outcomes = [(0.5, {done: 1}), (0.5, {n: n + 1})]
+        model.event("try", after=exp(1), speed=decay**n, branches=outcomes)
+        return model, ds.time_to(done)
+
+    assert value(*attempts(0.56)) == close(1 / (1 - 0.5 / 0.56))
+    with pytest.raises(ds.NoAnswerError, match="never settles"):
+        value(*attempts(0.4))

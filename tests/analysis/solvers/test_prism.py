@@ -29,7 +29,7 @@ def storm_values(exported, folder):
         try:
             values[name, float(time) if time else None] = eval(recipe, answers)
         except ZeroDivisionError:
-            values[name, float(time)] = float("nan")
+            values[name, float(time)] = None
     return values
 
 
@@ -37,7 +37,7 @@ def assert_storm_agrees(model, folder, **question):
     values = storm_values(ds.to_prism(model, **question), folder)
     question["measures"] = {name for name, _ in values}
     ours = {(row.measure, row.time): row.exact for row in ds.solve(model, **question).estimates}
-    assert values == pytest.approx(ours, rel=1e-6, abs=1e-9, nan_ok=True)  # Storm's own precision
+    assert values == pytest.approx(ours, rel=1e-6, abs=1e-9)  # Storm's own precision
     return {name for name, _ in values}
 
 
