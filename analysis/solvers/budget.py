@@ -32,7 +32,7 @@ class Budget:
     @classmethod
     def cheap(cls) -> Budget:
         """What a simulation may spend on exact values to put beside its estimates."""
-        return cls(10_000, 3e8, shared=True)
+        return cls(2000, 1.5e8, shared=True)
 
     def renew(self) -> None:
         if not self._shared:

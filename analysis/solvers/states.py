@@ -67,7 +67,7 @@ class StateSpace:
         speeds = [trees.apply("where", e.when, e.speed, trees.ZERO) for e in system.events]
         size = sum(1 for node in speeds for _ in trees.walk(node))
         budget.spend(2e4 * size, "reading so large a model")
-        self._cost = 3000 + 10 * size
+        self._cost, self._edge_cost = 3000 + 10 * size, 3000 + 100 * len(names)
         self._speeds = compiled(speeds, self.columns)
         self._is_target = compiled([target or trees.ZERO], self.columns)
         self._levels = [r.column for r in self.rules if r.is_general and r.column is not None]
@@ -80,6 +80,8 @@ class StateSpace:
         self.gains = array("d", [system.variables[tally] if tally else 0.0])
         self.sources, self.targets, self.weights = array("i"), array("i"), array("d")
         self.running: dict[int, list[Running]] = {}
+        self.slowest = math.inf  # the least speed at which any clock runs
+        self._outlasted: dict[int, int] = {}  # for a general clock, one that has stopped before it
         self._nodes: dict[State, int] = {}
         self._next = 1
         self._link(0, self.initial, 1.0)
@@ -101,26 +103,37 @@ class StateSpace:
         """How many groups of general clocks are under way."""
         return int(max([0, *(self.states[node][column] for column in self._levels)]))
 
-    def search(self, depth: float = math.inf, size: float = math.inf) -> None:
-        """Go on to this depth, or to the end of the depth at which there are this many states."""
-        while not self.is_complete:
+    def search(
+        self, depth: float = math.inf, size: float = math.inf, pause: float = math.inf
+    ) -> None:
+        """Go on to this depth, or to the end of the depth at which there are this many states.
+
+        With more states than `pause`, it stops even in the middle of a depth.
+        """
+        while not self.is_complete and self.size <= pause:
             node, edges = self._next, len(self.weights)
             if self.depths[node] > self.depth and (self.depth >= depth or self.size >= size):
                 return
             if self.size > self.budget.states:
-                raise TooLargeError(f"it has more than {self.budget.states:,} states{self.blame()}")
+                raise self.too_many()
             if self.kinds[node] == Kind.FRONTIER:
                 self.kinds[node] = self._visit(node, self.states[node])
             self._next += 1
-            self.budget.spend(self._cost + 2500 * (len(self.weights) - edges), "finding its states")
+            work = self._cost + self._edge_cost * (len(self.weights) - edges)
+            self.budget.spend(work, "finding its states")
+
+    def too_many(self) -> TooLargeError:
+        return TooLargeError(f"it has more than {self.budget.states:,} states{self.blame()}")
 
     def blame(self) -> str:
         """Words that name the events whose variables take the most values."""
         sample = self.states[:: len(self.states) // 5000 + 1]
         spread = {name: len({s[column] for s in sample}) for name, column in self.columns.items()}
-        widest = [name for name in spread if 2 * spread[name] > max(spread.values())]
+        widest = [name for name in spread if 2 * spread[name] > max(2, *spread.values())]
         events = [event.name for event in self.system.events if event.writes.intersection(widest)]
-        return f", as the events {listed(events)} change {listed(widest)}"
+        if not widest:
+            return f", as the delays of {listed(r.event.name for r in self.rules)} have many phases"
+        return f", with {listed(widest)} changed by {listed(events)}"
 
     def due(self, node: int) -> str:
         """The name of the immediate event that fires at an instant."""
@@ -148,9 +161,10 @@ class StateSpace:
         speeds = self._speeds(state)
         active = list(compress(zip(self.rules, speeds, strict=True), speeds))
         for rule, speed in active:
-            if not 0 < speed < math.inf:
+            if not self.slowest <= speed < math.inf:
                 with naming(f"event {rule.event.name!r}"):
                     binding.check_speed(speed)
+                self.slowest = speed
         for place, (rule, _) in enumerate(active if self._has_immediates else ()):
             if rule.is_immediate:
                 self._check_ties(state, [earlier for earlier, _ in active[:place]], rule)
@@ -159,19 +173,20 @@ class StateSpace:
         clocks = [(rule, speed) for rule, speed in active if rule.has_memory]
         if clocks and self._enter(node, state, clocks):
             return Kind.ENTRY
-        for rule, speed in active:
-            if rule.stages:
-                self._run_phase(node, state, rule, speed)
+        self._run_phases(node, state, active)
         return Kind.TIMED
 
-    def _run_phase(self, node: int, state: State, rule: Rule, speed: float) -> None:
-        column = rule.column
-        ends, onward = rule.stages[0 if column is None else int(state[column])]
-        if ends:
-            self._fire(node, state, rule, ends * speed)
-        if onward and column is not None:
-            moved = (*state[:column], state[column] + 1, *state[column + 1 :])
-            self._link(node, moved, onward * speed)
+    def _run_phases(self, node: int, state: State, active: list[tuple[Rule, float]]) -> None:
+        for rule, speed in active:
+            if not rule.stages:
+                continue
+            column = rule.column
+            ends, onward = rule.stages[0 if column is None else int(state[column])]
+            if ends:
+                self._fire(node, state, rule, ends * speed)
+            if onward and column is not None:
+                moved = (*state[:column], state[column] + 1, *state[column + 1 :])
+                self._link(node, moved, onward * speed)
 
     def _fire(self, node: int, state: State, rule: Rule, weight: float) -> None:
         for outcome, chance in zip(rule.outcomes, rule.chances(state), strict=True):
@@ -201,10 +216,11 @@ class StateSpace:
             elif old[rule.column] or not rule.is_general:
                 interrupted = rule.enabled(old)[0] and not rule.enabled(new)[0]
                 new[rule.column] = REPEATED if interrupted else old[rule.column]
-        if ended := [old[column] for column in self._levels if old[column] > 0 >= new[column]]:
+        if ended := [column for column in self._levels if old[column] > 0 >= new[column]]:
+            first = min(ended, key=old.__getitem__)
             for column in self._levels:
-                if new[column] >= min(ended):
-                    new[column] = OUTLASTING
+                if new[column] >= old[first]:
+                    new[column], self._outlasted[column] = OUTLASTING, first
 
     def _enter(self, node: int, state: State, clocks: list[tuple[Rule, float]]) -> bool:
         """Start the general clocks, if they are yet to start. Refuse what cannot be solved."""
@@ -212,16 +228,19 @@ class StateSpace:
         for rule, speed in clocks:
             assert rule.column is not None
             _check_clock(rule, state[rule.column])
+            if state[rule.column] == OUTLASTING:
+                pair = rule.column, self._outlasted[rule.column]
+                raise overlap([each.event.name for each in self.rules if each.column in pair])
             if rule.is_general:
                 general[rule.column] = rule, speed
         if not general:
             return False
         names = [rule.event.name for rule, _ in general.values()]
         if not self.general:
-            laws = ", ".join(str(rule.event.after)[:80] for rule, _ in list(general.values())[:3])
+            laws = list(dict.fromkeys(str(rule.event.after)[:80] for rule, _ in general.values()))
             raise NoAnswerError(
                 f"it needs every delay to be exponential or phase-type, and {listed(names)} "
-                f"{'has' if len(names) == 1 else 'have'} {laws}"
+                f"{'has' if len(names) == 1 else 'have'} {' and '.join(laws[:3])}"
             )
         level = self.level(node)
         if not any(state[column] for column in general):
@@ -275,9 +294,4 @@ def _check_clock(rule: Rule, held: float) -> None:
         raise NoAnswerError(
             f"event {name!r} can be interrupted and then repeat the delay it drew, which no "
             "list of states can remember"
-        )
-    if held == OUTLASTING:
-        raise NoAnswerError(
-            f"the clock of {name!r} is not exponential or phase-type, and runs on after another "
-            "such clock, which ran beside it, has stopped"
         )

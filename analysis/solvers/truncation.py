@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dependsim.analysis.solvers import census
 from dependsim.analysis.solvers.budget import TooLargeError
 from dependsim.analysis.solvers.chain import Chain
 from dependsim.analysis.solvers.states import StateSpace
@@ -72,12 +73,25 @@ class Stages:
         space = self.space
         yield from self._chains[-1:] if self._is_whole else self._chains
         while not self._is_whole:
-            space.search(max(_FIRST_DEPTH, 2 * space.depth), max(_FIRST_SIZE, 4 * space.size))
-            if not space.is_complete and self._is_finite:
-                space.search()
+            self._search_on()
             self._chains.append(Chain.of(space))
             self._is_whole = space.is_complete
             yield self._chains[-1]
+
+    def _search_on(self) -> None:
+        space, pause = self.space, self.space.budget.states / 10
+        depth, size = max(_FIRST_DEPTH, 2 * space.depth), max(_FIRST_SIZE, 4 * space.size)
+        space.search(depth, size, pause)
+        if not space.is_complete and self._is_finite:
+            depth = size = math.inf
+            space.search(pause=pause)
+            if self._is_vast:
+                raise space.too_many()
+        space.search(depth, size)
+
+    @cached_property
+    def _is_vast(self) -> bool:
+        return not self.space.is_complete and census.is_vast(self.space)
 
     def solve(self, evaluate: Callable[[Chain], Partial], *, absolute: bool = False) -> Solution:
         """Evaluate one stage after another. Bounds are relative to the values unless `absolute`."""

@@ -20,7 +20,7 @@ from dependsim.sim.trees import Node
 
 # A queue may be stable while it is short and unstable when it is long, so look well beyond the
 # states that hold the probability before believing in a steady state.
-_STEADY_DEPTH, _STEADY_STATES = 256, 20_000
+_STEADY_DEPTH, _STEADY_STATES = 128, 5000
 
 
 class Passage:
@@ -59,14 +59,15 @@ def long_run(chain: Chain, x: Node, *, empties: bool = False) -> Partial:
     """
     _check_rates(chain)
     is_whole = not (chain.kinds == Kind.FRONTIER).any()
-    if not is_whole and chain.depth < _STEADY_DEPTH // 2 and chain.states < _STEADY_STATES / 4:
+    # How far each state lies from the start, as a share of the way to the frontier.
+    distance = np.array(chain.space.depths) / (math.inf if is_whole else chain.depth)
+    if not is_whole and not _may_settle(chain, distance[chain.nodes]):
         return Partial(np.array([math.nan]), 1.0, proven=False)
-    outer = np.array(chain.space.depths) > (math.inf if is_whole else chain.depth / 2)
     values = chain.values(x)
     chain = chain.earning(values)
-    marks = np.column_stack([outer[chain.nodes], values == 0]) * chain.rewards[:, :1]
+    marks = np.column_stack([distance[chain.nodes] > 1 / 2, values == 0]) * chain.rewards[:, :1]
     chain = regenerative.embedded(replace(chain, rewards=np.hstack([chain.rewards, marks])))
-    labels, recurrent = _classes(chain, outer[chain.nodes])
+    labels, recurrent = _classes(chain, distance[chain.nodes])
     classes, frontier = groups(labels, recurrent), chain.kinds == Kind.FRONTIER
     if len(classes) == 1 and is_whole:
         ends = np.eye(1, chain.size, classes[0][0])[0]
@@ -85,13 +86,28 @@ def long_run(chain: Chain, x: Node, *, empties: bool = False) -> Partial:
     return Partial(np.array([mean]), lost, proven=False)
 
 
-def _check_rates(chain: Chain) -> None:
+def _may_settle(chain: Chain, distance: Array) -> bool:
+    """Whether a truncated chain is large enough to judge, and has states to which it returns."""
+    if chain.depth < _STEADY_DEPTH and chain.states < _STEADY_STATES:
+        return False
+    running = chain.space.running
+    timed = chain.nodes[chain.kinds == Kind.TIMED].tolist()
+    firings = [(node, clock.firing) for node in timed for clock in running.get(node, ())]
+    places = np.searchsorted(chain.nodes, np.array(firings).reshape(-1, 2).T)
+    fired = scipy.sparse.csr_array((np.ones(len(firings)), tuple(places)), chain.weights.shape)
+    if _classes(replace(chain, weights=chain.weights + fired), distance)[1].any():
+        return True
+    _check_rates(chain, least=1e-30)
+    return False
+
+
+def _check_rates(chain: Chain, least: float = 1e-280) -> None:
     """A rate that keeps falling ends by rounding to 0, which would pass for a state of rest."""
-    if chain.weights.data.min() < 1e-280:
+    if min(chain.weights.data.min(), chain.space.slowest) < least:
         raise EndlessError(f"it never settles: its rates keep falling{chain.space.blame()}")
 
 
-def _classes(chain: Chain, outer: Mask) -> tuple[NDArray[np.intp], Mask]:
+def _classes(chain: Chain, distance: Array) -> tuple[NDArray[np.intp], Mask]:
     """Each node's communicating class, and whether the chain stays in that class for ever.
 
     In a truncated chain, a class counts as closed if it begins near the start, is left only far
@@ -105,8 +121,9 @@ def _classes(chain: Chain, outer: Mask) -> tuple[NDArray[np.intp], Mask]:
         return np.bincount(labels[nodes], minlength=count)[labels] > 0  # type: ignore[no-any-return]
 
     closed = ~classes_with(edges.row[leaving]) & (chain.kinds != Kind.FRONTIER)
-    if outer.any():
-        left_early = classes_with(edges.row[leaving & ~outer[edges.row]])
+    if distance.any():
+        left_early = classes_with(edges.row[leaving & (distance[edges.row] <= 1 / 2)])
         cyclic = classes_with(edges.row[~leaving])
-        closed |= cyclic & classes_with(~outer) & ~left_early & ~reaching(chain.weights, closed)
+        near = classes_with(distance <= 1 / 4)
+        closed |= cyclic & near & ~left_early & ~reaching(chain.weights, closed)
     return labels, closed

@@ -1,4 +1,4 @@
-"""The solver and the SimPy engine share no code but the model, so each is a check on the other."""
+"""The solver and the engines share no code but the model, so each is a check on the other."""
 
 import numpy as np
 import pytest
@@ -9,10 +9,10 @@ from dependsim.analysis.solvers.solver import Solver
 from dependsim.sim.engines import make_engine
 from dependsim.sim.observation import Observation
 
-LIMIT = stats.norm.isf(1e-3 / 2 / 200)  # one false alarm in 1,000 over all the comparisons
+LIMIT = stats.norm.isf(1e-3 / 2 / 250)  # one false alarm in 1,000 over all the comparisons
 
 
-def scores(model, replications, engine="simpy"):
+def scores(model, replications=20_000, engine="numba"):
     """How many standard errors the mean of each simulated measure lies from its exact value."""
     system = model.bind()
     solver, found = Solver(system), {}
@@ -47,9 +47,9 @@ def assert_agree(found):
 
 
 @pytest.mark.parametrize("general", [False, True])
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(10))
 def test_random_models(random_model, seed, general):
-    assert_agree(scores(random_model(seed, general), 1200))
+    assert_agree(scores(random_model(seed, general)))
 
 
 @pytest.mark.parametrize("otherwise", ["wait", "refuse"])
@@ -72,4 +72,4 @@ def test_jobs_that_are_paused_and_destroyed(otherwise):
     for name in ("completed", "destroyed", "refused", "in_system"):
         model.measure(name, getattr(jobs, name))
     model.measure("throughput", ds.rate(jobs.completed))
-    assert_agree(scores(model, 1200))
+    assert_agree(scores(model))

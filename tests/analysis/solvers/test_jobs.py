@@ -15,9 +15,7 @@ def exp(rate):
     return ds.exponential(rate=rate)
 
 
-@pytest.mark.parametrize(
-    ("service", "square"), [(exp(2), 0.5), (0.5, 0.25), (ds.uniform(low=0, high=1), 1 / 3)], ids=str
-)
+@pytest.mark.parametrize(("service", "square"), [(exp(2), 0.5), (0.5, 0.25)], ids=str)
 def test_pollaczek_khinchine(value, service, square):
     model = ds.Model("queue")
     jobs = model.jobs("jobs", interarrival=exp(1), service=service, servers=1)

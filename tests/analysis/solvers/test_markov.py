@@ -207,7 +207,7 @@ def test_truncation_reports_a_bound_that_holds(solution):
 
 def test_no_steady_state_is_invented(solution):
     model, n = queue(1.05)
-    with pytest.raises(ds.NoAnswerError, match="more than 5,000 states, as the events 'in', 'out'"):
+    with pytest.raises(ds.NoAnswerError, match="more than 5,000 states, with 'n' changed by 'in'"):
         solution(model, ds.long_run(n == 0), budget=Budget(states=5000))
     model = ds.Model("retry storm")
     n = model.variable("n", 0)

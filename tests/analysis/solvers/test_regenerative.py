@@ -157,7 +157,7 @@ def test_overlapping_clocks_are_refused_by_name(unit, value):
     with pytest.raises(ds.NoAnswerError, match=r"'fail' has weibull\(shape=2, scale=10\)"):
         value(model, ds.at_time(up), [1])
     model.event("nightly", after=24, then={up: 1})
-    with pytest.raises(ds.NoAnswerError, match=r"'(nightly|fail)' is not exponential"):
+    with pytest.raises(ds.NoAnswerError, match=r"'fail', 'nightly' .* overlap"):
         value(model, ds.long_run(up))
 
     model = ds.Model("late start")
