@@ -28,6 +28,14 @@ def pairs(size, model):
     model.system(ds.all_of(a | b for a, b in zip(parts[::2], parts[1::2], strict=False)))
 
 
+def nested(size, model):
+    blocks, join = units(size, model), ds.any_of
+    while len(blocks) > 1:
+        blocks = [join(blocks[first : first + 3]) for first in range(0, len(blocks), 3)]
+        join = ds.all_of if join is ds.any_of else ds.any_of
+    model.system(blocks[0])
+
+
 def k_of_n(size, model):
     model.system(sum(units(size, model)) >= size - 1)
 
@@ -70,7 +78,7 @@ def main(small=100, large=1000):
     cost(series, 20)  # compiles what all models share
     print(f"{'':10}{'seconds to prepare':>24}{'ns for a failure and its repair':>36}")
     print(f"{'components':10}{small:>12}{large:>12}{small:>12}{large:>12}{'ratio':>12}")
-    for structure in (series, pairs, k_of_n, one_crew, fleet, spares, urgent):
+    for structure in (series, pairs, nested, k_of_n, one_crew, fleet, spares, urgent):
         (a, x), (b, y) = cost(structure, small), cost(structure, large)
         print(f"{structure.__name__:10}{a:12.2f}{b:12.2f}{x:12.0f}{y:12.0f}{y / x:12.2f}", flush=True)
 

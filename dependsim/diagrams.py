@@ -16,6 +16,13 @@ MOST_STATES = 40
 MOST_ARROWS = 500  # what Mermaid draws by default
 _MOST_FIRINGS = 5000
 
+_ACTIVE = re.compile(
+    r"[^\w .,=()-]"
+    r"|(?<![^\W_])_|_(?![^\W_])|^[ -]|(?<=\d)[.)](?= )"  # Markdown's emphasis and lists
+    r"|(?<=direction) ",  # a keyword even within a label
+    re.IGNORECASE,
+)
+
 State = tuple[float, ...]
 
 
@@ -34,7 +41,7 @@ def mermaid(system: System, kind: str = "auto") -> str:
 
 def _label(*lines: str) -> str:
     """Text with every sign that Mermaid might act on written as its number."""
-    return "<br>".join(re.sub(r"[^\w .,=()-]", lambda s: f"#{ord(s[0])};", line) for line in lines)
+    return "<br>".join(_ACTIVE.sub(lambda sign: f"#{ord(sign[0])};", line) for line in lines)
 
 
 class _States:

@@ -68,6 +68,7 @@ _HINTS = {
 _MARK = "_ᐟ"
 _RESERVED = "|".join(word for word in keyword.kwlist if word not in OPERATOR_WORDS)
 _TEXT_OR_RESERVED = re.compile(rf"""'[^']*'|"[^"]*"|\b({_RESERVED})\b""")
+_WORD = re.compile(r"([^\s()\[\],+\-*/<>=!]++)\s*+(\(|=(?!=))?")
 _TEXT_OR_COMMENT = re.compile(r"""('[^'\n]*'|"[^"\n]*")|#.*""")
 
 
@@ -101,6 +102,12 @@ def parse(
     value = _Reader(text, names or {}, functions, countable or {}, sizes).read(tree.body, 0)
     sizes.spend(value)
     return value
+
+
+def names_in(text: str) -> list[str]:
+    """The words that would be looked up as names: not functions, arguments or quoted text."""
+    bare = unicodedata.normalize("NFKC", _TEXT_OR_COMMENT.sub(" ", text))
+    return [found[1] for found in _WORD.finditer(bare) if not found[2]]
 
 
 def hint_for(text: str) -> str | None:

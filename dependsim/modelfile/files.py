@@ -7,7 +7,8 @@ from typing import Any
 
 from dependsim import scenarios
 from dependsim.commands._options import numbers
-from dependsim.modelfile.models import TABLES, build_model
+from dependsim.modelfile import keys
+from dependsim.modelfile.models import build_model
 from dependsim.modelfile.tables import Table
 from dependsim.modelfile.text import read_tables
 from dependsim.sim.errors import ModelError, naming, unknown
@@ -15,17 +16,13 @@ from dependsim.sim.model import Model
 from dependsim.sim.observation import checked_times
 from dependsim.sim.parameters import settle
 
-FORMAT = 1
-_COMMON = ("format", "name", "description", "time_unit", "times", "run")
-_BASES = ("scenario", "model")
-
 
 def read_model(path: Path, *, may_be_study: bool = True) -> Model:
     """The model that a file describes, checked with its default values."""
     with naming(str(path)):
         file = _open(path)
-        if not any(key in file for key in _BASES):
-            file.allow((*_COMMON, *TABLES, *_BASES))
+        if not any(key in file for key in keys.BASES):
+            file.allow((*keys.ANY_FILE, *keys.TABLES, *keys.BASES))
             if not any(file.table(key).content for key in ("events", "components", "jobs")):
                 raise ModelError("it has no [events], [components] or [jobs], and no scenario")
             model = build_model(file, path.stem)
@@ -33,6 +30,8 @@ def read_model(path: Path, *, may_be_study: bool = True) -> Model:
             model = _study(file, path)
         else:
             raise ModelError("it is a study, and a study's model must be a model file")
+        for label in (label for label in keys.LABELS if label in file):
+            setattr(model, label, file.text(label))
         _set_question(model, file)
         _flags(file)
         model.bind()
@@ -47,17 +46,21 @@ def read_flags(path: Path) -> dict[str, Any]:
 
 def _open(path: Path) -> Table:
     file = Table(read_tables(path))
-    if (version := file.get("format", float, default=FORMAT)) != FORMAT:
-        raise ModelError(f"format: this dependsim reads format {FORMAT}, not {version:g}")
+    version = file.get("format", float, default=keys.UNMARKED_FORMAT)
+    if version != keys.FORMAT:
+        advice = "; upgrade it to read this file" if version > keys.FORMAT else ""
+        raise ModelError(
+            f"format: this dependsim reads format {keys.FORMAT}, not {version:g}{advice}"
+        )
     return file
 
 
 def _study(file: Table, path: Path) -> Model:
     for key in file:
-        if key in TABLES and key != "parameters":
+        if key in keys.TABLES:
             raise ModelError(f"{key}: a study can set parameters, but cannot add to its model")
-    file.allow((*_COMMON, *_BASES, "parameters"))
-    if all(key in file for key in _BASES):
+    file.allow((*keys.ANY_FILE, *keys.BASES))
+    if all(key in file for key in keys.BASES):
         raise ModelError("give scenario or model, not both")
     key = "scenario" if "scenario" in file else "model"
     base = file.get(key, str)
@@ -77,8 +80,6 @@ def _study(file: Table, path: Path) -> Model:
     with file.at("parameters"):
         for name, value in settle(model.parameters, given).items():
             model.parameters[name].default = value
-    for label in ("name", "description", "time_unit"):
-        setattr(model, label, file.get(label, str, default=getattr(model, label)).strip())
     return model
 
 
@@ -90,6 +91,8 @@ def _set_question(model: Model, file: Table) -> None:
         listed = None if isinstance(times, str) else table.list_of("times", float)
         with table.at("times"):
             model.times = checked_times(numbers(times) if listed is None else listed)
+    if "measure" in run and "measures" in run:
+        raise ModelError("run.measures: it is given twice, under two names")
     for key in ("measure", "measures"):
         if names := run.list_of(key, str):
             for name in (name for name in names if name not in model.measures):
@@ -100,33 +103,40 @@ def _set_question(model: Model, file: Table) -> None:
 
 def _flags(file: Table) -> dict[str, Any]:
     run = file.table("run")
-    keys = [key for key in run if key not in ("times", "measure", "measures")]
-    if not keys:
+    given = [key for key in run if key not in keys.QUESTION]
+    if not given:
         return {}
     import click
 
     from dependsim.commands.run import command
 
-    options = {
-        flag.lstrip("-"): option
-        for option in command.params
-        for flag in option.opts
-        if isinstance(option, click.Option)
-    }
+    options = {flag.lstrip("-"): option for option in command.params for flag in option.opts}
     flags = {}
-    for key in keys:
-        option = options.get(key.replace("_", "-"))
+    for key in given:
         with run.at(key):
-            if option is None:
-                raise unknown("flag", key, options)
-            if key == "set":
-                raise ModelError("put these values in the [parameters] table")
+            option = options[_flag(key)]
             if option.name in flags:
                 raise ModelError("it is given twice, under two names")
-        run.get(key, *([bool] if option.is_flag else [float, str]))
-        value = run.content[key]  # as it was written: a seed must keep every digit
         try:
-            flags[str(option.name)] = option.type(value if option.is_flag else str(value))
+            if option.multiple:
+                value = tuple(map(option.type, run.list_of(key, str)))
+            elif option.type is click.BOOL:
+                value = run.get(key, bool)
+            else:
+                run.get(key, float, str)
+                value = option.type(str(run.content[key]))  # a seed must keep every digit
         except click.BadParameter as error:
             raise ModelError(f"{run.path(key)}: {error.message}") from None
+        flags[str(option.name)] = value
     return flags
+
+
+def _flag(key: str) -> str:
+    """The flag that a key of `[run]` stands for."""
+    if key == "set":
+        raise ModelError("put these values in the [parameters] table")
+    if key in keys.TYPED_ONLY:
+        raise ModelError(f"a file cannot ask for this; give --{key} on the command line")
+    if key.replace("-", "_") not in keys.FLAGS:
+        raise unknown("key", key, (*keys.QUESTION, *keys.FLAGS))
+    return key.replace("_", "-")

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import inspect
-import re
 from typing import Any
 
+from dependsim.modelfile import keys
 from dependsim.modelfile.names import Names
 from dependsim.modelfile.tables import Table
 from dependsim.sim.components.model import ComponentModel
@@ -15,16 +14,6 @@ from dependsim.sim.expressions import Expression, to_node
 from dependsim.sim.model import Model
 from dependsim.sim.parameters import Parameter
 
-TABLES = (
-    *("parameters", "definitions", "variables", "components", "common_causes", "system"),
-    *("events", "jobs", "measures"),
-)
-
-
-def _keys(method: Any) -> list[str]:
-    """A table's keys are the arguments of the method that declares the same thing in Python."""
-    return [key for key in inspect.signature(method).parameters if key not in ("self", "name")]
-
 
 class Builder:
     """Declares the tables' contents, each after all that it can refer to."""
@@ -32,15 +21,13 @@ class Builder:
     def __init__(self, file: Table, name: str) -> None:
         self.file, self.names = file, Names()
         has_components = any(key in file for key in ("components", "common_causes", "system"))
-        self.model = (ComponentModel if has_components else Model)(
-            file.get("name", str, default=name),
-            description=file.get("description", str, default="").strip(),
-            time_unit=file.get("time_unit", str, default=""),
-        )
+        self.model = (ComponentModel if has_components else Model)(name)
 
     def build(self) -> Model:
         model, names = self.model, self.names
-        parameters, definitions, variables, components = map(self.file.table, TABLES[:4])
+        parameters, definitions, variables, components = map(
+            self.file.table, ("parameters", "definitions", "variables", "components")
+        )
         for table in (parameters, definitions, variables, components):
             for name in table:
                 names.claim(table, name)
@@ -74,19 +61,18 @@ class Builder:
         table, key, options = parameters, name, {}
         if isinstance(parameters.content[name], dict):
             table, key = (
-                parameters.table(name).allow(_keys(Model.parameter), ["default"]),
+                parameters.table(name).allow(keys.PARAMETER, ["default"]),
                 "default",
             )
             options = {k: table.get(k, float) for k in ("low", "high", "above") if k in table}
             options["integer"] = table.get("integer", bool, default=False)
-            options["description"] = table.get("description", str, default="")
+            options["description"] = table.text("description")
             options["choices"] = table.list_of("choices", str)
         default = table.get(key, float, str, bool, list)
         if isinstance(default, list):
             default = table.list_of(key, float)
         elif isinstance(default, str) and not options.get("choices"):
-            words = set(re.findall(r"\b(\w+)\b(?! *[(=])", default))
-            if table is parameters and any(word in parameters for word in words):
+            if table is parameters and self.names.mentions_any(default):
                 self.names.define(parameters, name)  # it follows the others, so it cannot be set
                 return
             default = self.names.read(table, key)
@@ -94,18 +80,18 @@ class Builder:
             self.names.meanings[name] = self.model.parameter(name, default, **options)
 
     def _components(self, model: ComponentModel, components: Table) -> None:
-        names, late = self.names, ("speed", "repair_speed")
+        names, late, counts = self.names, ("speed", "repair_speed"), ("units", "need", "failed")
         for name in components:
-            table = components.table(name).allow(_keys(ComponentModel.component), ["life"])
+            table = components.table(name).allow(keys.COMPONENT, ["life"])
             options = self._read(table, but=("standby", "ageing_while_down", *late))
             options["standby"] = table.get("standby", str)
             options["ageing_while_down"] = table.get("ageing_while_down", bool)
             options |= {key: 1 for key in late if key in table}
             names.meanings[name] = component = model.component(name, **options)
             names.meanings |= {count.name: count for count in component.counts}
-            names.meanings[f"{name}.failed"] = component.failed
+            names.meanings |= {f"{name}.{key}": getattr(component, key) for key in counts}
             names.countable |= {event: event for event in component.events}
-        system = self.file.table("system").allow(_keys(ComponentModel.system))
+        system = self.file.table("system").allow(keys.SYSTEM)
         flags = {key: system.get(key, bool) for key in system if key not in ("up", "crews")}
         up = model.system(**self._read(system, but=tuple(flags)), **flags)
         names.meanings["system.up"] = up
@@ -117,20 +103,19 @@ class Builder:
                     setattr(component, key, Expression(to_node(speed)))
         causes = self.file.table("common_causes")
         for name in causes:
-            keys = _keys(ComponentModel.common_cause)
-            table = causes.table(name).allow(keys, ["after", "components"])
+            table = causes.table(name).allow(keys.COMMON_CAUSE, ["after", "components"])
             options = self._read(table, but=("components",))
             model.common_cause(name, components=table.list_of("components", str), **options)
             names.countable[name] = name
 
     def _event(self, name: str, table: Table) -> None:
-        table.allow(_keys(Model.event), ["after"])
+        table.allow(keys.EVENT, ["after"])
         options = self._read(table, but=("then", "branches", "memory", "resets", "failure"))
         if "branches" in table:
             options["branches"] = []
             for number, content in enumerate(table.list_of("branches", dict), 1):
                 branch = Table(content, f"{table.path('branches')}[{number}]")
-                branch.allow(["probability", "then"], ["probability"])
+                branch.allow(keys.BRANCH, ["probability"])
                 probability = self.names.read(branch, "probability")
                 options["branches"].append((probability, self._assignments(branch)))
         memory = table.get("memory", str, default="restart")
@@ -149,7 +134,7 @@ class Builder:
         return self._read(Table(then.flattened(), then.place))
 
     def _jobs(self, name: str, table: Table) -> None:
-        table.allow(_keys(Model.jobs), ["interarrival", "service"])
+        table.allow(keys.JOBS, ["interarrival", "service"])
         stream = self.model.jobs(
             name,
             otherwise=table.get("otherwise", str, default="refuse"),
@@ -163,8 +148,8 @@ class Builder:
     def _measure(self, measures: Table, name: str) -> None:
         model, table, key, options = self.model, measures, name, {}
         if isinstance(measures.content[name], dict):
-            table, key = measures.table(name).allow(_keys(Model.measure), ["measure"]), "measure"
-            options["description"] = table.get("description", str, default="")
+            table, key = measures.table(name).allow(keys.MEASURE, ["measure"]), "measure"
+            options["description"] = table.text("description")
             options["default"] = table.get("default", bool, default=True)
         measure = self.names.read(table, key)
         with measures.at(name):

@@ -68,6 +68,10 @@ class Names(Mapping[str, Any]):
     def define(self, table: Table, name: str) -> None:
         self._definitions[name] = table
 
+    def mentions_any(self, text: str) -> bool:
+        """Whether the text uses a name that the file declares."""
+        return any(name in self._places for name in parsing.names_in(text))
+
     def read(self, table: Table, key: str) -> Any:
         """The value of a key that holds a number, or an expression in quotes."""
         value = table.get(key, float, str, bool)

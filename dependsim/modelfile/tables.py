@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import unicodedata
 from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager
 from typing import Any
@@ -29,6 +30,7 @@ class Table:
         return key in self.content
 
     def path(self, key: str) -> str:
+        key = key if key.isprintable() and 0 < len(key) <= 80 else repr(key[:80])
         return f"{self.place}.{key}" if self.place else key
 
     def at(self, key: str) -> AbstractContextManager[None]:
@@ -51,6 +53,13 @@ class Table:
             return default
         with self.at(key):
             return _checked(self.content[key], kinds)
+
+    def text(self, key: str, default: str = "") -> str:
+        """Words to show, on one line, with nothing in them that a terminal would act on."""
+        text = " ".join(self.get(key, str, default=default).split())
+        if any(unicodedata.category(sign) == "Cc" for sign in text):
+            raise ModelError(f"{self.path(key)}: it holds a control character")
+        return text
 
     def list_of(self, key: str, kind: type) -> list[Any]:
         """A list of one kind of value. One value stands for a list of one."""

@@ -9,7 +9,7 @@ from dependsim.sim.components.declarations import Component
 from dependsim.sim.expressions import Expression, all_of, any_of
 from dependsim.sim.trees import Node
 
-_LARGE = 50  # terms
+_MOST_REPEATED = 5000  # terms, if a block were written out for every component
 
 
 def culprits(
@@ -38,7 +38,7 @@ def culprits(
             in_series = node.op == ("and" if wanted else "or")  # its parts say all that it would
             if wanted is not None and node.op in trees.CONDITIONS and not (top or in_series):
                 block = Expression(node)
-                if sum(1 for _ in trees.walk(node)) > _LARGE:
+                if sum(1 for _ in trees.walk(node)) > max(_MOST_REPEATED / len(components), 12):
                     block = follow(block)
                 above = [*above, ~block if wanted else block]
             for place, arg in enumerate(node.args):

@@ -15,7 +15,7 @@ _FRACTION = Domain("number", low=0, high=1)
 DOMAINS = {
     "units": Domain("number", low=1, integer=True),
     "need": Domain("number", low=1, integer=True),
-    "failed": Domain("number", low=0, integer=True),
+    "initially_failed": Domain("number", low=0, integer=True),
     "crews": Domain("number", low=0, integer=True),
     "priority": Domain("number"),
     "load_sharing": Domain("number", low=0),
@@ -30,7 +30,7 @@ DOMAINS = {
 class Component(Expression):
     """A group of identical units. As a condition it holds while enough of them work.
 
-    `working`, `spares` and `failed` count its units. `speed` and `repair_speed` may be set after
+    `working`, `spares` and `failed` count its `units`. `speed` and `repair_speed` may be set after
     the declaration, so that they can read this component or a later one.
     """
 
@@ -48,7 +48,8 @@ class Component(Expression):
     ) -> None:
         super().__init__((working >= numbers.get("need", 1)).node)
         self.name, self.working, self.spares = name, working, spares
-        self.failed = numbers.get("units", 1) - (working if spares is None else working + spares)
+        self.units, self.need = numbers.get("units", 1.0), numbers.get("need", 1.0)
+        self.failed = self.units - (working if spares is None else working + spares)
         self.numbers, self.delays = numbers, delays
         self.standby, self.kijima, self.ageing_while_down = standby, kijima, ageing_while_down
         self.speed: Operand = 1

@@ -13,9 +13,10 @@ from dependsim.sim.components.group import Group
 from dependsim.sim.components.plan import Plan, by_priority, value_of
 from dependsim.sim.distributions.families import never
 from dependsim.sim.errors import ModelError, naming
-from dependsim.sim.expressions import any_of
+from dependsim.sim.expressions import Expression, any_of
 from dependsim.sim.measures import JOB_PROBES, Measure
 from dependsim.sim.model import Model
+from dependsim.sim.parameters import bind_distribution
 
 _LONG = 32
 
@@ -26,10 +27,12 @@ def expand(
     causes: Sequence[CommonCause],
     structure: Structure | None,
     values: Mapping[str, Any],
-) -> None:
-    """Add the components' events to a model that already has their counts."""
+) -> dict[str, list[str]]:
+    """Add the components' events to a model that already has their counts.
+
+    Returns the events that each name such as `web.fail` stands for.
+    """
     plans = _plans(components, structure, values)
-    _check_read_only(model, plans)
     crews = _crews(model, plans, preempt=structure is not None and structure.preempt)
     exposed = {name for cause in causes for name in cause.components}
     groups, causes = {}, list(causes)
@@ -41,15 +44,18 @@ def expand(
             groups[name] = Group(model, plan, crews[name], pace, can_be_struck=can_be_struck)
         if plan.has_beta_factor:
             life, beta = plan.component.delays["life"], plan.component.numbers["beta_factor"]
-            causes.append(CommonCause(f"{name}.common_cause", life, (name,), speed=pace * beta))
+            at_risk = _any_sound([plan.component])
+            causes.append(
+                CommonCause(f"{name}.common_cause", life, (name,), when=at_risk, speed=pace * beta)
+            )
     for shared in dict.fromkeys(crews.values()):
         shared.add_events()
     for cause in causes:
         with naming(f"common cause {cause.name!r}"):
             _add_cause(model, cause, [groups[name] for name in cause.components], values)
-    _spell_out(
-        model, {k: events for group in groups.values() for k, events in group.events.items()}
-    )
+    meanings = {name: events for group in groups.values() for name, events in group.events.items()}
+    _spell_out(model, meanings)
+    return meanings
 
 
 def _plans(
@@ -69,16 +75,6 @@ def _plans(
                     "with exponential times can be counted instead"
                 )
     return sorted(plans, key=lambda plan: -plan.priority)
-
-
-def _check_read_only(model: Model, plans: Sequence[Plan]) -> None:
-    counts = {count.name for plan in plans for count in plan.component.counts}
-    for event in model.events.values():
-        for name in sorted(event.writes & counts):
-            raise ModelError(
-                f"event {event.name!r}: only its component can change {name!r}; "
-                "to fail units from outside, declare a common cause"
-            )
 
 
 def _crews(model: Model, plans: Sequence[Plan], *, preempt: bool) -> dict[str, Crews]:
@@ -125,20 +121,22 @@ def _add_cause(
                 then={exposed: exposed - 1},
                 branches=[(chance, {hit: hit + 1}), (1 - chance, {})],
             )
-    any_sound = any_of(count > 0 for group in groups for count in group.component.counts)
+    when = cause.when
+    if bind_distribution(cause.after, values).is_immediate:  # or else it would never stop
+        when = _any_sound(group.component for group in groups) & when
     model.event(
-        cause.name,
-        after=cause.after,
-        when=any_sound & cause.when,
-        speed=cause.speed,
-        then=marks,
-        failure=True,
+        cause.name, after=cause.after, when=when, speed=cause.speed, then=marks, failure=True
     )
+
+
+def _any_sound(components: Iterable[Component]) -> Expression:
+    return any_of(count > 0 for component in components for count in component.counts)
 
 
 def _spell_out(model: Model, meanings: Mapping[str, list[str]]) -> None:
     """Put the units' events wherever a name such as `web.fail` stands for all of them."""
-    unused: set[str] = set()
+    # A process may wait for any of them, even if these values of the parameters leave none.
+    unused = {name for name, events in meanings.items() if model.processes and not events}
 
     def spelt(names: tuple[str, ...]) -> tuple[str, ...]:
         unused.update(name for name in names if meanings.get(name) == [])

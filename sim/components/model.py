@@ -21,9 +21,10 @@ from dependsim.sim.distributions.base import Deferred, Distribution
 from dependsim.sim.errors import ModelError, naming, unknown
 from dependsim.sim.expressions import Expression, Operand, all_of, minimum
 from dependsim.sim.measures import Jobs, Measure
-from dependsim.sim.model import Model
+from dependsim.sim.model import Assignments, Model
 from dependsim.sim.parameters import Parameter, settle
 from dependsim.sim.system import System
+from dependsim.sim.trees import Node
 
 _DELAYS = (
     *("life", "repair", "switch_life", "switch_repair"),
@@ -66,7 +67,7 @@ class ComponentModel(Model):
         repair: object = None,
         units: Operand | None = None,
         need: Operand | None = None,
-        failed: Operand | None = None,
+        initially_failed: Operand | None = None,
         standby: str | None = None,
         dormancy: Operand | None = None,
         switch_success: Operand | None = None,
@@ -88,7 +89,7 @@ class ComponentModel(Model):
         """Declare `units` identical units (default 1), of which `need` (default 1) must work.
 
         - `life`, `repair`: distributions. Without `repair` a unit stays failed.
-        - `failed`: how many units are down at time 0.
+        - `initially_failed`: how many units are down at time 0.
         - `standby`: only `need` units work, and the rest are `cold`, `warm` or `hot` spares.
           A warm spare ages at the speed `dormancy`.
         - `switch_success`, `switch_life`, `switch_repair`: the switch that brings in a spare can
@@ -109,7 +110,7 @@ class ComponentModel(Model):
             _check_options(given)
             numbers = {k: self._number(name, k, given[k]) for k in DOMAINS if k in given}
             delays = {k: self._law(name, k, given[k]) for k in _DELAYS if k in given}
-            sound = numbers.get("units", 1) - numbers.get("failed", 0)
+            sound = numbers.get("units", 1) - numbers.get("initially_failed", 0)
             on_duty = minimum(sound, numbers.get("need", 1)) if standby else sound
             component = Component(
                 name,
@@ -138,7 +139,7 @@ class ComponentModel(Model):
     ) -> None:
         """Declare a shock that fails each sound unit of the `components`, with a `probability`.
 
-        Its clock runs while `when` holds and any of those units is sound, and restarts otherwise.
+        Its clock runs while `when` holds, whatever the state of those units.
         """
         with self._changing("common cause", name, self.common_causes, self.events):
             several = [components] if isinstance(components, Component | str) else components
@@ -213,13 +214,7 @@ class ComponentModel(Model):
 
     def expanded(self, parameters: Mapping[str, Any] | None = None) -> Model:
         """The plain model that these values of the parameters give. It is valid for them alone."""
-        plain = Model(self.name)
-        vars(plain).update({key: copy.copy(getattr(self, key)) for key in vars(plain)})
-        values = settle(self.parameters, parameters or {})
-        causes = list(self.common_causes.values())
-        expand(plain, self.components.values(), causes, self.structure, values)
-        plain.formula = self.formula
-        return plain
+        return self._expand(parameters)[0]
 
     def bind(self, parameters: Mapping[str, Any] | None = None) -> System:
         return self.expanded(parameters).bind(parameters)
@@ -227,6 +222,22 @@ class ComponentModel(Model):
     def __repr__(self) -> str:
         sizes = f"{len(self.components)} components, {len(self.measures)} measures"
         return f"<ComponentModel {self.name!r}: {sizes}>"
+
+    def _expand(self, parameters: Mapping[str, Any] | None) -> tuple[Model, dict[str, list[str]]]:
+        plain = Model(self.name)
+        vars(plain).update({key: copy.copy(getattr(self, key)) for key in vars(plain)})
+        values = settle(self.parameters, parameters or {})
+        causes = list(self.common_causes.values())
+        groups = expand(plain, self.components.values(), causes, self.structure, values)
+        plain.formula = self.formula
+        return plain, groups
+
+    def _assignments(self, then: Assignments) -> dict[str, Node]:
+        assignments = super()._assignments(then)
+        for name in assignments:
+            if ("variable", name) in self.generated:
+                raise ModelError(f"only components change {name!r}; a common cause can fail units")
+        return assignments
 
     def _number(self, owner: str, key: str, value: Any) -> Expression:
         if isinstance(value, Expression):

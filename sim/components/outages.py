@@ -34,7 +34,7 @@ class Outages:
         self.blamed = culprits(up, components, self._follow)
         number = maximum(sum(self.blamed.values()), 1) if len(self.blamed) > 1 else 1
         self.causes = causes = self._variable("system.causes", where(up, 0, number))
-        instant(model, "system.fail", Rank.SYSTEM, (causes == 0) & ~up, then={causes: number})
+        instant(model, "system.fail", Rank.SYSTEM, (causes == 0) & ~up, then={causes: 1})
         instant(model, "system.restore", Rank.SYSTEM, (causes > 0) & up, then={causes: 0})
         if len(self.blamed) > 1:
             changed = (causes > 0) & (causes != number)

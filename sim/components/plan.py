@@ -37,7 +37,8 @@ class Plan:
             return not laws.get(key, never).is_never
 
         self.units, self.need = int(numbers.get("units", 1)), int(numbers.get("need", 1))
-        self.failed, self.priority = int(numbers.get("failed", 0)), numbers.get("priority", 0.0)
+        self.failed = int(numbers.get("initially_failed", 0))
+        self.priority = numbers.get("priority", 0.0)
         self.crews = numbers.get("crews", math.inf)
         self.shares_crews = "crews" not in numbers
         if self.shares_crews and structure and structure.crews is not None:
@@ -68,7 +69,7 @@ class Plan:
             and (not self.stops_for_replacement or _is_poolable(replacement))
         )
 
-        for key, count in (("need", self.need), ("failed", self.failed)):
+        for key, count in (("need", self.need), ("initially_failed", self.failed)):
             if count > self.units:
                 raise ModelError(f"{key} is {count}, but units is only {self.units}")
         if self.has_beta_factor and life.exponential_rate is None:

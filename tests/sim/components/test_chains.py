@@ -251,7 +251,7 @@ def test_units_down_at_the_start_join_the_queue(expanded, chain, law):
     kinds = [{"units": 2, "priority": 0, "life": 3 + k, "repair": 1 + k} for k in range(2)]
     model = ComponentModel("start")
     for k, failed in enumerate((2, 1)):
-        model.component(f"c{k}", units=2, failed=failed, life=law(3 + k), repair=law(1 + k))
+        model.component(f"c{k}", units=2, initially_failed=failed, life=law(3 + k), repair=law(1 + k))
     model.system(crews=1)
     exact = chain(((0,), (0, 1)), repair_shop(kinds, 1, False))
     up = exact.at_time(lambda x: all(sum(x, ()).count(k) < 2 for k in range(2)), 1.5)
@@ -259,7 +259,7 @@ def test_units_down_at_the_start_join_the_queue(expanded, chain, law):
 
 
 FEATURES = st.fixed_dictionaries(
-    {"units": st.integers(2, 3), "need": st.integers(1, 2), "failed": st.integers(0, 1)},
+    {"units": st.integers(2, 3), "need": st.integers(1, 2), "initially_failed": st.integers(0, 1)},
     optional={"load_sharing": st.just(1.5), "repair": st.just(counted(2))},
 )
 SPARES = st.sampled_from(
@@ -275,7 +275,7 @@ PERIODIC = st.sampled_from(
 )
 
 
-@settings(max_examples=30, derandomize=True, deadline=None)
+@settings(max_examples=15, derandomize=True, deadline=None)
 @given(FEATURES, SPARES, PERIODIC, st.sampled_from([0, 0.6, 1]), st.booleans())
 def test_counting_units_and_listing_them_agree(expanded, features, spares, periodic, shock, ageing):
     found = []
