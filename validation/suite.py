@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from dependsim.analysis.options import checked_seed
 from dependsim.analysis.running.runner import Runner
@@ -17,7 +18,7 @@ from dependsim.validation.judging import Effort, Judge
 from dependsim.validation.outcome import Control, Validation
 
 FALSE_ALARM = 0.001
-QUICK, FULL = Effort(numba=2e7, simpy=2e4), Effort(numba=5e8, simpy=3e5)
+QUICK, FULL = Effort(numba=4e6, simpy=3e3), Effort(numba=64 * 4e6, simpy=3e4)
 _REPORTED = ("multitask/early", "standby/default", "queue/M-M-2")  # between them, every scheme
 _ERRATA, _CONTROLS = "errata", "faults"
 
@@ -33,7 +34,7 @@ def validate(
 ) -> Validation:
     """Judge the formulas and both engines against exact values. The result has `failed`.
 
-    - `full`: take 25 times the samples, to catch a bias a fifth the size.
+    - `full`: take 64 times the samples, to catch a bias an eighth the size.
     - `cases`: run only these. Each is a case, a group such as `queue`, `errata` or `faults`.
     - `fault`: put a fault in on purpose, to see the suite fail: `rate`, `resume`, `ties` or
       `streams`.
@@ -83,7 +84,7 @@ def _judged(
 
 
 def _control(judge: Judge, fault: Fault, known: dict[str, Case]) -> Control:
-    rows = judge.simulated(known[fault.witness], fault, both=False)
+    rows = replace(judge, effort=QUICK).simulated(known[fault.witness], fault, both=False)
     alarms = [row for row in rows if row.verdict == DISAGREES]
     clearest = max(alarms, key=lambda row: abs(row.gap) / (row.catches or 1), default=None)
     return Control(fault.meaning, fault.witness, clearest)

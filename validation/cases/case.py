@@ -14,7 +14,7 @@ from dependsim.sim.model import Model
 class Case:
     """A model, its parameters, and the exact `values` of some measures, at `time` if they have one.
 
-    - `solved`: whether the model's formula must give the values too.
+    - `solved`: whether `solve` must give the values too.
     - `rare`: measures that plain sampling cannot reach, which are only solved.
     - `digits`: of the values that are known to fewer than ten.
     - `effort`: its share of the samples, as a multiple of the usual one.

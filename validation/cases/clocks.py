@@ -16,7 +16,7 @@ from dependsim.validation.cases.case import Case
 
 def cases() -> list[Case]:
     memories = map(_interrupted_task, ("restart", "resume", "repeat"))
-    return [*memories, _speed(), _minimal_repair(), _two_units(), _fixed_cycle()]
+    return [*memories, _speed(), _minimal_repair(), _two_units(), _many_units(), _fixed_cycle()]
 
 
 def _interrupted_task(memory: str) -> Case:
@@ -31,7 +31,7 @@ def _interrupted_task(memory: str) -> Case:
     # The mean number of failures is E[S], E[exp(S)] − 1 or 1/E[exp(−S)] − 1; each takes 1 + ½.
     failures = {"resume": 1, "repeat": math.expm1(2) / 2 - 1, "restart": -2 / math.expm1(-2) - 1}
     values = {"completion_time": 1.5 * failures[memory]}
-    return Case(f"clock/{memory}", model, {}, None, values, solved=False)
+    return Case(f"clock/{memory}", model, {}, None, values, solved=memory != "repeat")
 
 
 def _speed() -> Case:
@@ -75,7 +75,25 @@ def _two_units() -> Case:
         "both_up": float(linalg.expm(chain * 1000)[0, 0]),
         "failures": float(stays @ [0.002, 0.001, 0]),
     }
-    return Case("clock/two-units", model, {}, 1000, values, solved=False, effort=2)
+    return Case("clock/two-units", model, {}, 1000, values, effort=2)
+
+
+def _many_units() -> Case:
+    """Twelve independent units: enough events for the numba engine to run them from tables."""
+    model, time = Model("twelve units"), 20
+    units, chances = [], np.ones(1)  # the chance of each number of units down
+    for index in range(12):
+        up, rate = model.variable(f"up_{index}", 1), 0.01 * (index + 1)
+        life, repair = exponential(rate=rate), exponential(rate=0.2)
+        model.event(f"fail_{index}", when=up == 1, after=life, then={up: 0}, failure=True)
+        model.event(f"repair_{index}", when=up == 0, after=repair, then={up: 1})
+        down = rate / (rate + 0.2) * -math.expm1(-(rate + 0.2) * time)
+        units.append(up)
+        chances = np.convolve(chances, [1 - down, down])
+    model.measure("units_up", at_time(sum(units)))
+    model.measure("nine_up", at_time(sum(units) >= 9))
+    values = {"units_up": 12 - float(chances @ np.arange(13)), "nine_up": float(chances[:4].sum())}
+    return Case("clock/many-units", model, {}, time, values)
 
 
 def _fixed_cycle() -> Case:
