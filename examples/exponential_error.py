@@ -41,7 +41,7 @@ def memoryless(model):
     return reshaped(model, names, lambda mean: ds.exponential(mean=mean))
 
 
-def main(replications=1_000_000, engine="auto"):
+def main(replications=200_000, engine="auto"):
     rows = []
     for system, measure, time, *changed in CASES:
         model = ds.load(system)

@@ -63,6 +63,12 @@ class Comparison:
         return relative(self.estimate - self.exact, self.scale)
 
     @property
+    def error(self) -> float:
+        """How far `exact` lies above the estimate, relative to the estimate."""
+        is_rounding = abs(self.exact - self.estimate) <= 4 * math.ulp(self.exact)
+        return 0.0 if is_rounding else relative(self.exact - self.estimate, abs(self.estimate))
+
+    @property
     def gap_in_words(self) -> str:
         return f"{percent(abs(self.gap))} too {'high' if self.gap > 0 else 'low'}".lstrip()
 
@@ -76,7 +82,7 @@ class Comparison:
         return {name: getattr(self, name) for name in names}
 
     def cells(self) -> list[str]:
-        """The exact value, the estimate and the interval, to the digits that the samples support."""
+        """The exact value, the estimate and the interval, to the digits the samples support."""
         exact = show_to_width(self.exact, self.width / 10)
         low, estimate, high = (
             show_to_width(x, self.width) for x in (self.low, self.estimate, self.high)

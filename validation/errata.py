@@ -61,7 +61,7 @@ def _same(found: float, right: float) -> bool:
 
 
 def _lost_jobs(judge: Judge) -> list[Erratum]:
-    """A Poisson count would have a variance equal to its mean, but jobs in service fail together."""
+    """A Poisson count has a variance equal to its mean, but jobs in service fail together."""
     mean, spread = (_exact("multitask", name, 100) for name in ("jobs_lost", "jobs_lost_variance"))
     [experiment], _ = plan(ask(scenario("multitask"), None, "jobs_lost_variance", 100))
     [quantity] = experiment.quantities

@@ -24,7 +24,7 @@ def plot_validation(outcome: Validation) -> Figure | None:
         return None
     figure, [axes] = plots.panels(1, outcome.title)
     cases = list(dict.fromkeys(row.case for row in rows))
-    figure.set_size_inches(7.5, 1.8 + 0.16 * len(cases))
+    figure.set_figheight(max(figure.get_figheight(), 1.8 + 0.16 * len(cases)))
     axes.axvspan(-1, 1, color=plots.MUTED, alpha=0.12, linewidth=0, label="allowed")
     for index, engine in enumerate(("numba", "simpy")):
         own = [row for row in rows if row.engine == engine]
@@ -47,33 +47,35 @@ def _strain(row: Comparison) -> float:
 
 
 def plot_check(check: Check) -> Figure:
-    figure, (values, gaps) = plots.panels(2, f"{check.model}: {check.measure} ({check.verdict})")
+    figure, (values, errors) = plots.panels(2, f"{check.model}: {check.measure} ({check.verdict})")
     rows, places = check.points, np.arange(len(check.points))
-    exact, estimate, low, high, scale = (
+    figure.set_figheight(max(figure.get_figheight(), 2.4 + 0.2 * min(len(rows), _MOST_LABELS)))
+    exact, estimate, low, high = (
         plots.floats([getattr(row, name) for row in rows])
-        for name in ("exact", "estimate", "low", "high", "scale")
+        for name in ("exact", "estimate", "low", "high")
     )
-    values.vlines(places, low, high, plots.SIMULATED)
-    values.plot(places, estimate, "o", color=plots.SIMULATED, markersize=4, label="simulated")
-    values.plot(places, exact, "x", color=plots.EXACT, label="formula")
-    values.set_ylabel(plots.plain(check.measure))
-    values.legend(frameon=False)
+    values.hlines(places, low, high, plots.SIMULATED)
+    values.plot(estimate, places, "o", color=plots.SIMULATED, markersize=4, label="simulated")
+    values.plot(exact, places, "x", color=plots.EXACT, label="formula")
+    values.set_xlabel(plots.plain(check.measure))
 
-    scale = np.where(scale > 0, scale / 100, np.nan)
+    per_cent = np.where(estimate != 0, abs(estimate) / 100, np.nan)
+    least, middle, most = ((exact - x) / per_cent for x in (high, estimate, low))
     wrong = np.array([row.verdict == DISAGREES for row in rows])
-    gaps.axhline(0, color=plots.EXACT, linewidth=0.8)
-    for index, (chosen, label) in enumerate(((~wrong, "not refuted"), (wrong, DISAGREES))):
+    errors.axvline(0, color=plots.EXACT, linewidth=0.8)
+    for index, (chosen, label) in enumerate(((wrong, DISAGREES), (~wrong, "not refuted")), start=1):
         if chosen.any():
             style = plots.series(index) | {"linestyle": ""}
-            least, middle, most = (((exact - x) / scale)[chosen] for x in (high, estimate, low))
-            gaps.vlines(places[chosen], least, most, style["color"])
-            gaps.plot(places[chosen], middle, label=label, **style)
-    gaps.set_ylabel("error of the formula (%)")
-    gaps.legend(frameon=False)
+            errors.hlines(places[chosen], least[chosen], most[chosen], style["color"])
+            errors.plot(middle[chosen], places[chosen], label=label, **style)
+    errors.set_xlabel("error of the formula (%)")
+
     step = math.ceil(len(rows) / _MOST_LABELS)
     names, labels = check.coordinates()
-    for axes in (values, gaps):
-        texts = [plots.plain(", ".join(label)) for label in labels[::step]]
-        axes.set_xticks(places[::step], texts, rotation=45, ha="right", fontsize=8)
-        axes.set_xlabel(plots.plain(", ".join(names)))
+    texts = [", ".join(map(" = ".join, zip(names, label, strict=True))) for label in labels[::step]]
+    values.set_yticks(places[::step], [plots.plain(text) for text in texts], fontsize=8)
+    errors.set_yticks(places[::step], [])
+    for axes in (values, errors):
+        axes.set_ylim(len(rows) - 0.5, -0.5)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
     return figure

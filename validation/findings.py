@@ -68,12 +68,14 @@ class Check(Presentable):
             return f" at {len(points)} of {len(self.points)} points" * (len(self.points) > 1)
 
         if wrong := self.disagreements:
-            worst = max(wrong, key=lambda point: abs(point.gap))
+            worst = max(wrong, key=lambda point: abs(point.error))
             names, labels = self.coordinates()
             pairs = zip(names, labels[self.points.index(worst)], strict=True)
             place = ", ".join(f"{name} = {text}" for name, text in pairs)
             where = f"{'At worst, at' if len(wrong) > 1 else 'At'} {place}, it" if place else "It"
             size = f"gives {worst.cells()[0]} and simulation {worst.cells()[1]}"
+            if share := percent(abs(worst.error)):
+                size += f", so it is {share} too {'high' if worst.error > 0 else 'low'}"
             return f"the formula disagrees{among(wrong)}.\n{where} {size}."
         if self.verdict == AGREES:
             agreed = self._with(AGREES)
@@ -97,8 +99,8 @@ class Check(Presentable):
                 f"'{NEVER_VARIED}' means that all of {fewest:,} or more replications gave just the "
                 "formula's value; a rarer exception would not have been seen"
             )
-        if any(p.scale < abs(p.exact) for p in self.points if p.scale):
-            notes.append("percentages for a probability above ½ are of its distance from 1")
+        if not self.failed and any(0 < p.scale < abs(p.exact) for p in self.points):
+            notes.append("for a probability above ½, 'within' is a share of its distance from 1")
         chance = f"1 seed in {1 / self.false_alarm:,.0f}"
         return [*notes, f"a right formula is said to disagree for at most {chance}"]
 
@@ -125,7 +127,7 @@ class Check(Presentable):
         ]
 
     def _findings(self) -> list[dict[str, Any]]:
-        rows = [point.record() | {"error": -point.gap} for point in self.points]
+        rows = [point.record() | {"error": point.error} for point in self.points]
         return [{"formula" if k == "exact" else k: v for k, v in row.items()} for row in rows]
 
     def records(self) -> list[dict[str, Any]]:
@@ -144,7 +146,7 @@ class Check(Presentable):
         names, labels = self.coordinates()
         header = ("verdict", *names, "formula", "simulated", "interval", "formula's error", "n")
         rows = [
-            [p.shown_verdict, *label, *p.cells(), _signed(-p.gap), f"{p.n:,}"]
+            [p.shown_verdict, *label, *p.cells(), _signed(p.error), f"{p.n:,}"]
             for p, label in zip(self.points, labels, strict=True)
         ]
         return [Display(header, rows)]

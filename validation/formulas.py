@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from dependsim.sim.errors import DependsimError, listed, unknown
+from dependsim.sim.errors import DependsimError, unknown
+from dependsim.sim.parameters import show_value
 from dependsim.sim.parsing import parse
 from dependsim.sim.system import System
 
@@ -58,7 +59,7 @@ class Formula:
     def value(self, system: System, setting: Mapping[str, Any], time: float | None) -> Any:
         """One finite number, or an array of them."""
         known = self._offered(system, setting, time)
-        in_order, named = [], {}
+        in_order, named = [], dict[str, Any]()
         for argument in self._arguments:
             if argument.kind is argument.VAR_KEYWORD:
                 rest = [name.replace(".", "_") for name in setting] + ["t"] * (time is not None)
@@ -72,10 +73,12 @@ class Formula:
                     raise DependsimError("the formula takes a time, but the measure has none")
                 raise unknown("argument of the formula", argument.name, known)
         shown = {**setting, **({} if time is None else {"t": time})}
-        place = " at " + listed(f"{k} = {x}" for k, x in shown.items()) if shown else ""
+        place = (
+            " at " + ", ".join(f"{k} = {show_value(x)}" for k, x in shown.items()) if shown else ""
+        )
         try:
             result = self._function(*in_order, **named)
-        except ArithmeticError as error:
+        except (ArithmeticError, ValueError) as error:
             raise DependsimError(f"the formula fails{place}: {error}") from error
         try:
             numbers = np.asarray(result, dtype=float)

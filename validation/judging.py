@@ -1,4 +1,4 @@
-"""Running one case: its formula, each engine against the exact values, and engine against engine."""
+"""Running one case: `solve`, each engine against the exact values, and engine against engine."""
 
 from __future__ import annotations
 
@@ -65,7 +65,7 @@ class Judge:
             work, seed = Sampler(planned, self.runner).work, self.seed_for(case.name)
             made = fault.put_into(planned, seed) if fault else nullcontext((planned, seed))
             with made as (experiment, seed):
-                rows = _rows(self.effort.numba * case.effort, work)
+                rows = rows_for(self.effort.numba * case.effort, work)
                 evidence = Sampler(experiment, self.runner, work).evidence(seed, rows, case.name)
                 yield from self._compared(case, "numba", evidence)
                 if both:
@@ -109,7 +109,7 @@ class Judge:
         """SimPy is too slow to show a small bias itself, so it must also repeat numba's rows."""
         experiment = replace(compiled, engine="simpy", token=f"{compiled.token} in SimPy")
         evidence = [evidence_for(quantity) for quantity in experiment.quantities]
-        rows, alike = _rows(self.effort.simpy * case.effort, work), 0
+        rows, alike = rows_for(self.effort.simpy * case.effort, work), 0
         sampler = Sampler(experiment, self.runner, work * SIMPY_COST)
         first = 0
         for batch in sampler.batches(seed, rows, case.name):
@@ -122,7 +122,7 @@ class Judge:
         yield _equal(case, f"identical {kind or 'replications'}", None, "both", len(rows), alike, 0)
 
 
-def _rows(budget: float, work: float) -> range:
+def rows_for(budget: float, work: float) -> range:
     return range(max(round(budget / work), _FEWEST_ROWS))
 
 

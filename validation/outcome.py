@@ -75,6 +75,11 @@ class Validation(Presentable):
         fault = f", with {self.fault} on purpose" if self.fault else ""
         return f"{'Full' if self.full else 'Quick'} validation, seed {self.seed}{fault}"
 
+    @property
+    def answer(self) -> str:
+        lines = [f"{subject.capitalize()}: {finding}." for subject, finding in self._summary()]
+        return "\n".join(["FAILED" if self.failed else "PASSED", *lines])
+
     def records(self) -> list[dict[str, Any]]:
         return [{"case": row.case, **row.record()} for row in self.comparisons]
 
@@ -113,9 +118,15 @@ class Validation(Presentable):
         if verdicts:
             counts = "; ".join(f"{verdict}: {count}" for verdict, count in verdicts.most_common())
             lines.append((f"{verdicts.total()} comparisons", counts))
+        if self.controls:
+            caught = sum(control.caught for control in self.controls)
+            lines.append(("faults put in", f"{caught} of {len(self.controls)} caught"))
+        if self.errata:
+            confirmed = sum(erratum.confirmed for erratum in self.errata)
+            lines.append(("errata", f"{confirmed} of {len(self.errata)} confirmed"))
         if biases := self.smallest_bias.values():
             least, usual, most = map(percent, (min(biases), statistics.median(biases), max(biases)))
-            by_case = f"{least} in the sharpest case, {usual} in the median, {most} in every case"
+            by_case = f"{least} in the sharpest case, {usual} in the median, {most} in the bluntest"
             lines.append(("smallest bias caught", f"{by_case} (with probability {POWER:.0%})"))
         chance = f"a correct product fails for at most 1 seed in {1 / self.false_alarm:,.0f}"
         return [*lines, ("false alarms", chance)]

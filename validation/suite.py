@@ -18,7 +18,7 @@ from dependsim.validation.judging import Effort, Judge
 from dependsim.validation.outcome import Control, Validation
 
 FALSE_ALARM = 0.001
-QUICK, FULL = Effort(numba=4e6, simpy=3e3), Effort(numba=64 * 4e6, simpy=3e4)
+QUICK, FULL = Effort(numba=4e6, simpy=3e3), Effort(numba=25 * 4e6, simpy=2e4)
 _REPORTED = ("multitask/early", "standby/default", "queue/M-M-2")  # between them, every scheme
 _ERRATA, _CONTROLS = "errata", "faults"
 
@@ -34,7 +34,7 @@ def validate(
 ) -> Validation:
     """Judge the formulas and both engines against exact values. The result has `failed`.
 
-    - `full`: take 64 times the samples, to catch a bias an eighth the size.
+    - `full`: take 25 times the samples, to catch a bias a fifth the size.
     - `cases`: run only these. Each is a case, a group such as `queue`, `errata` or `faults`.
     - `fault`: put a fault in on purpose, to see the suite fail: `rate`, `resume`, `ties` or
       `streams`.

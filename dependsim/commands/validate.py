@@ -10,7 +10,7 @@ from dependsim.commands._output import presents
 
 
 @click.command()
-@click.option("--full", is_flag=True, help="Take 64 times the samples: up to 15 minutes.")
+@click.option("--full", is_flag=True, help="Take 25 times the samples: a few minutes.")
 @click.option(
     "--case",
     "cases",
