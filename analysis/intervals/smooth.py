@@ -80,7 +80,11 @@ class Variance:
     def limits(self, tail: float) -> Limits:
         shape, mean = self._shape, self._mean
         farthest = max(self._range.high - mean.value, mean.value - self._range.low)
-        reach = shape.reach(1, self.evidence)
+        # A small sample that lacks its tail has tame squares too, so the extra value lies at
+        # least this many standard deviations out.
+        deviations = 2 + 2.5 * min(abs(mean.shape.skewness), 1.5)
+        least = shape.mean * deviations**2 * 20 / max(self.evidence, 20)
+        reach = max(shape.reach(1, self.evidence), least)
         if self.evidence < 10:  # squares of a few failures say little about the next one
             unseen = max(mean.reach(1), mean.reach(-1))
             reach = max(reach, unseen * unseen)

@@ -75,8 +75,9 @@ def test_a_ratio_has_no_upper_limit_until_its_denominator_is_seen(interval):
         ("ratio", (0,), 50, lambda r: np.c_[r.exponential(size=200), r.poisson(0.02, 200)]),
         ("ratio", (), 0.1, lambda r: np.c_[r.normal(-0.1, size=30), -r.exponential(size=30)]),
         ("variance", (0,), 0.03, lambda r: r.poisson(0.03, 100)),
+        ("variance", (0,), 1, lambda r: r.exponential(size=15)),
     ],
-    ids=["rare difference", "rare denominator", "signed ratio", "variance of a rare count"],
+    ids=["rare difference", "rare denominator", "signed ratio", "rare variance", "tailless"],
 )
 def test_it_holds_on_data_that_the_grid_lacks(interval, rng, statistic, within, truth, draw):
     found = np.array([interval(draw(rng), statistic, within) for _ in range(300)])
