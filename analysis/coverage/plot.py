@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dependsim.analysis.coverage.result import Cell, Coverage
-from dependsim.analysis.plots import EXACT, floats, panels, plain, series, with_unit
+from dependsim.analysis.plots import EXACT, floats, legend_below, panels, plain, series, with_unit
 
 
 def plot_coverage(result: Coverage) -> Figure:
@@ -19,12 +19,14 @@ def plot_coverage(result: Coverage) -> Figure:
         measures.setdefault(cell.measure, []).append(cell)
     title = f"{result.model}: {100 * result.confidence:g}% intervals in {result.trials:,} trials"
     figure, axes = panels(2 * len(measures), title)
+    styles: dict[str, int] = {}  # a method looks the same in every panel
     for left, right, own in zip(axes[::2], axes[1::2], measures.values(), strict=True):
         across, cells = _section(own)
         lines = _lines(cells)
+        part = "\n(the table has the other times and values)" * (len(cells) < len(own))
         for index, (label, line) in enumerate(lines.items()):
             x = [getattr(cell, across) if across else index for cell in line]
-            style = series(index) | {"label": plain(label)}
+            style = series(styles.setdefault(label, len(styles))) | {"label": plain(label)}
             left.plot(x, [cell.coverage for cell in line], **style)
             limits = [cell.coverage_low for cell in line], [cell.coverage_high for cell in line]
             left.vlines(x, *limits, style["color"], linewidth=1)
@@ -40,8 +42,8 @@ def plot_coverage(result: Coverage) -> Figure:
             right.set_ylim(0, 1.1 * max(widths, default=1))
         for panel in (left, right):
             _label(panel, across, cells, list(lines), result.time_unit)
-        if across:
-            right.legend(*left.get_legend_handles_labels(), frameon=False, fontsize="small")
+        left.set_title(left.get_title() + part, fontsize="medium")
+    legend_below(figure)
     return figure
 
 
@@ -59,7 +61,7 @@ def _lines(cells: Sequence[Cell]) -> dict[str, list[Cell]]:
     """The cells of each method, and Student's for comparison if it is not among them."""
     lines: dict[str, list[Cell]] = {}
     for cell in cells:
-        lines.setdefault(cell.label, []).append(cell)
+        lines.setdefault(cell.method, []).append(cell)
     if not any(cell.formula in ("student", "delta") for cell in cells):
         for cell in next(iter(lines.values())):
             if (share := cell.student_coverage) is not None and cell.student_width is not None:

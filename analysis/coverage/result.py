@@ -191,7 +191,6 @@ class Coverage(Presentable):
             "time": ["" if c.time is None else f"{c.time:.12g}" for c in cells],
             "value": ["" if c.value is None else str(c.value) for c in cells],
             "mean n" if self.precision else "n": [f"{c.mean_n:,.0f}" for c in cells],
-            "truth": [f"{c.exact:.8g}" for c in cells],
             "coverage": [f"{'* ' * (c in short)}{c.coverage:.1%}" for c in cells],
             "its 95% limits": [f"{c.coverage_low:.1%}–{c.coverage_high:.1%}" for c in cells],
             "whole curve": shares("curve_coverage") if "band" in methods else [],
@@ -200,6 +199,7 @@ class Coverage(Presentable):
             "no width": shares_if_any("zero_width"),
             "no end": shares_if_any("unbounded"),
             "mean width": ["–" if math.isnan(c.width) else f"{c.width:.3g}" for c in cells],
+            "truth": [f"{c.exact:.8g}" for c in cells],
             "Student": [] if "student" in methods else shares("student_coverage"),
         }
         shown = {name: column for name, column in columns.items() if any(column)}
