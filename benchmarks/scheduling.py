@@ -51,13 +51,13 @@ def corrections(size, trials, random, restart=np.inf):
     ).T
 
 
-def main(trials=200):
-    """Errors are shares of the optimum; the first two columns use 20 times as many trials."""
+def main(trials=400):
+    """Errors are shares of the optimum; the first two columns use 10 times as many trials."""
     names = "runs", "restart", "earns", "raw error", "corrected", "timer held", "earning held"
     print("".join(f"{name:>14}" for name in names))
     random = np.random.default_rng(1)
     for size, restart in [*((n, np.inf) for n in (10, 30, 100, 300, 1000)), (100, 60)]:
-        real, seeming = shares(size, 20 * int(trials), random, restart)
+        real, seeming = shares(size, 10 * int(trials), random, restart)
         error, *held = corrections(size, int(trials), random, restart)
         spread = error.std() / len(error) ** 0.5
         print(

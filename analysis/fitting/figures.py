@@ -12,13 +12,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dependsim.analysis import plots
-from dependsim.analysis.fitting.timers import fitted_curve
 from dependsim.analysis.fitting.lifetimes import LifetimeFit
 from dependsim.analysis.fitting.sample import Lifetimes
+from dependsim.analysis.fitting.timers import fitted_curve
+from dependsim.analysis.result_plots import plot_result
 
 if TYPE_CHECKING:
     from dependsim.analysis.fitting.outage_model import OutagesResult
-    from dependsim.analysis.fitting.propagation import FittedEstimate, FittedResult
+    from dependsim.analysis.fitting.propagation import FittedResult
     from dependsim.analysis.fitting.results import FleetResult, GrowthResult, LifetimesResult
     from dependsim.analysis.fitting.schedules import Schedule
 
@@ -146,32 +147,23 @@ def plot_schedule(result: Schedule) -> Figure:
 
 
 def plot_fitted_result(result: FittedResult) -> Figure:
-    measures: dict[str, list[FittedEstimate]] = {}
-    for row in result.estimates:
-        measures.setdefault(row.measure, []).append(row)
-    figure, panels = plots.panels(len(measures), result.model)
-    for axes, (measure, rows) in zip(panels, measures.items(), strict=True):
-        label = plots.with_unit("time", result.time_unit)
-        x: Any = [row.time or 0.0 for row in rows]
-        if rows[0].value is not None:
-            rows = [row for row in rows if row.time == rows[-1].time]
-            x, label = [row.value for row in rows], "value"
-        spans = ("fit", "fit_", plots.ACCENT, 9), ("simulation", "", plots.SIMULATED, 3)
-        for name, prefix, colour, width in spans:
-            ends = [
-                plots.floats([getattr(r, prefix + end) for r in rows]) for end in ("low", "high")
-            ]
-            style: dict[str, Any] = {
-                "color": colour,
-                "alpha": 0.35,
-                "label": f"error of the {name}",
-            }
-            if len(rows) == 1:
-                axes.vlines(x, ends[0], ends[1], linewidth=width, **style)
-                axes.set_xticks(x if rows[0].time is not None else [])
-            else:
-                axes.fill_between(x, ends[0], ends[1], linewidth=0, **style)
-        axes.plot(x, plots.floats([row.estimate for row in rows]), ".-", color=plots.SIMULATED)
-        axes.set(xlabel=label * (rows[0].time is not None), ylabel=plots.plain(measure))
-    panels[0].legend(frameon=False)
+    """The usual figure of a result, with the fit's interval behind the simulation's."""
+    figure, level = plot_result(result), f"{100 * (result.confidence or 0):g}%"
+    style: dict[str, Any] = {"color": plots.ACCENT, "alpha": 0.2, "zorder": 1}
+    style["label"] = f"{level} interval from the fit"
+    measures: Any = result.by_measure().values()
+    for axes, rows in zip(figure.axes, measures, strict=False):
+        counted = rows[0].value is not None
+        rows = [row for row in rows if not counted or row.time == rows[-1].time]
+        low, high = plots.floats([(row.fit_low, row.fit_high) for row in rows]).T
+        if counted or len(rows) == 1:
+            axes.vlines([row.value or 0 for row in rows], low, high, linewidth=14, **style)
+        else:
+            axes.fill_between([row.time for row in rows], low, high, linewidth=0, **style)
+        if not axes.get_autoscaley_on():  # a scale of nines or decades has set its own limits
+            ends = np.concatenate([low, high, axes.get_ylim()])
+            shown = ends[(ends > 0) & ((ends < 1) | (axes.get_yscale() == "log"))]
+            axes.set_ylim(shown.min(), shown.max())
+    figure.legends.clear()
+    plots.legend_below(figure)
     return figure

@@ -54,7 +54,7 @@ class Optimum:
             while abs(inner - centre) < _FARTHEST:
                 outer = max(centre + step, floor)
                 if excess(outer) > 0:
-                    return float(brentq(excess, inner, outer, xtol=1e-6 * min(reach, 1.0)))
+                    return float(brentq(excess, inner, outer, xtol=1e-5 * min(reach, 1.0)))
                 if outer == floor:
                     return floor
                 inner, step = outer, step * 1.6
@@ -78,7 +78,7 @@ class Optimum:
         along = self.point[other] + slope * (value - self.point[index])
         start = min(along, self.point[other], key=depth)
         with np.errstate(all="ignore"):
-            found = minimize_scalar(lambda x: depth(start + width * (x - 1)), (1, 1.5), tol=1e-4)
+            found = minimize_scalar(lambda x: depth(start + width * (x - 1)), (1, 1.5), tol=3e-3)
         return -float(np.fmin(found.fun, depth(start)))
 
     def draw(self, count: int, random: np.random.Generator) -> Array:

@@ -67,7 +67,9 @@ def _against(part: Part, start: Optimum, partner: Array, rivals: Array | float) 
     return maximise(function, start.point, profile=False, width=width)
 
 
-def _with_joint_errors(parts: Sequence[Part], optima: list[Optimum], shares: Array) -> list[Optimum]:
+def _with_joint_errors(
+    parts: Sequence[Part], optima: list[Optimum], shares: Array
+) -> list[Optimum]:
     """Widen each part's errors: a masked outage that one cause gains, another loses."""
     sizes = [len(optimum.point) for optimum in optima]
     with np.errstate(invalid="ignore"):  # a factor of 0 has no slope, and no share either

@@ -58,12 +58,17 @@ class Lifetimes:
 
     def kaplan_meier(self) -> Array:
         """P(T > t) at each time. A unit censored at t was still at risk of failing at t."""
-        at_risk = np.cumsum((self.failures + self.censored)[::-1])[::-1]
-        return np.cumprod(1 - self.failures / np.where(at_risk > 0, at_risk, 1.0), dtype=float)
+        return kaplan_meier(self.failures, self.censored)
 
-    def resample(self, random: np.random.Generator) -> Lifetimes:
-        """A bootstrap sample, on the same times."""
+    def resample(self, count: int, random: np.random.Generator) -> tuple[Array, Array]:
+        """The failures and the censored units of bootstrap samples, one sample a row."""
         cells = np.concatenate([self.failures, self.censored])
-        filled = np.flatnonzero(cells)
-        cells[filled] = random.multinomial(round(self.size), cells[filled] / self.size)
-        return Lifetimes(self.times, cells[: len(self.times)], cells[len(self.times) :])
+        filled, drawn = np.flatnonzero(cells), np.zeros((count, len(cells)))
+        drawn[:, filled] = random.multinomial(round(self.size), cells[filled] / self.size, count)
+        return drawn[:, : len(self.times)], drawn[:, len(self.times) :]
+
+
+def kaplan_meier(failures: Array, censored: Array) -> Array:
+    """The product-limit estimate, along the last axis."""
+    at_risk = np.cumsum((failures + censored)[..., ::-1], axis=-1)[..., ::-1]
+    return np.cumprod(1 - failures / np.where(at_risk > 0, at_risk, 1.0), axis=-1, dtype=float)

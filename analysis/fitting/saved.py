@@ -100,6 +100,4 @@ def _read(path: Path) -> tuple[dict[str, str], dict[str, list[str]]]:
         raise
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
         pass
-    raise DependsimError(
-        "it is not a saved fit; `dependsim fit --save-fit` writes one"
-    )
+    raise DependsimError("it is not a saved fit; `dependsim fit --save-fit` writes one")

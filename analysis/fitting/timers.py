@@ -16,11 +16,13 @@ import numpy as np
 from dependsim.analysis import ttt
 from dependsim.analysis.fitting.families import LIFETIME_FAMILIES
 from dependsim.analysis.fitting.lifetimes import LifetimeFit
-from dependsim.analysis.fitting.sample import Lifetimes
+from dependsim.analysis.fitting.sample import Lifetimes, kaplan_meier
+from dependsim.sim.distributions.base import Array
 from dependsim.sim.errors import DependsimError, NoAnswerError, unknown
 
 OBJECTIVES = ("cost_effectiveness", "availability")
 RESAMPLES, DRAWS = 1000, 200
+_BATCH = 50
 _MOST_TIMES = 2000  # a larger sample is grouped for the bootstrap
 
 
@@ -107,7 +109,8 @@ def nonparametric(
         return Timer(time, time, time, math.nan, math.nan, math.nan, math.nan)
     grouped = _grouped(sample)
     reference = ttt.from_data(grouped)
-    chosen, seeming = np.array([_resampled(grouped, stakes, random) for _ in range(RESAMPLES)]).T
+    batches = (grouped.resample(_BATCH, random) for _ in range(RESAMPLES // _BATCH))
+    chosen, seeming = np.hstack([best_of_each(grouped.times, *each, stakes) for each in batches])
     places = np.searchsorted(reference.times, chosen).clip(max=len(reference.times) - 1)
     real = stakes.at(reference, chosen)
     tails = [(1 - confidence) / 2, (1 + confidence) / 2]
@@ -122,14 +125,19 @@ def nonparametric(
     return Timer(time, float(min(low, time)), float(max(high, time)), *worths)
 
 
-def _resampled(
-    sample: Lifetimes, stakes: Stakes, random: np.random.Generator
-) -> tuple[float, float]:
-    """The timer of one bootstrap sample, and its yield there."""
-    resample = sample.resample(random)
-    if resample.exposure == 0:
-        return 0.0, stakes.yields(0.0, float(resample.failures.any()))
-    return stakes.best(ttt.from_data(resample))
+def best_of_each(times: Array, failures: Array, censored: Array, stakes: Stakes) -> Array:
+    """`stakes.best` for many samples at once, one a row: their timers, and their yields."""
+    if times[0] > 0:
+        times = np.append(0.0, times)
+        failures, censored = (np.pad(each, ((0, 0), (1, 0))) for each in (failures, censored))
+    rows, survival = np.arange(len(failures)), kaplan_meier(failures, censored)
+    area = np.pad(np.cumsum(np.diff(times) * survival[:, :-1], axis=1), ((0, 0), (1, 0)))
+    last = len(times) - 1 - np.argmax((failures + censored)[:, ::-1] > 0, axis=1)
+    possible = (failures > 0) | (times == 0) | (times == times[last, None])
+    yields = np.where(possible, stakes.yields(area, 1 - survival), -1.0)
+    best = yields.argmax(axis=1) if stakes.can_pay else last
+    never = (survival[rows, best] == 0) | (not stakes.can_pay)
+    return np.array([np.where(never, math.inf, times[best]), yields[rows, best]])
 
 
 def _grouped(sample: Lifetimes) -> Lifetimes:

@@ -47,7 +47,9 @@ def cluster_outages(random):
             cause = min(lives, key=lives.get)
             if (start := now + lives[cause]) > 8760:
                 break
-            now = start + random.lognormal(*{"hardware": (1.5, 0.8), "software": (-0.5, 0.6)}[cause])
+            now = start + random.lognormal(
+                *{"hardware": (1.5, 0.8), "software": (-0.5, 0.6)}[cause]
+            )
             logged = "unknown" if random.random() < 0.1 else cause
             rows.append((f"n{node:02}", date(start), date(now), logged))
     yield "node", "start", "end", "cause"
@@ -71,7 +73,14 @@ def aging_runs(random):
 
 
 def main(folder=Path(__file__).parent):
-    makers = disk_lifetimes, release_gaps, weekly_defects, cluster_outages, fleet_cohorts, aging_runs
+    makers = (
+        disk_lifetimes,
+        release_gaps,
+        weekly_defects,
+        cluster_outages,
+        fleet_cohorts,
+        aging_runs,
+    )
     for seed, make in enumerate(makers):
         with (folder / f"{make.__name__}.csv").open("w", newline="", encoding="utf-8") as file:
             file.write("# Simulated by make.py; not observed on a real system\n")

@@ -83,6 +83,7 @@ def _times(table: Table) -> tuple[Array, str, np.ndarray]:
         return read.length(np.fmin(ended, until) - began), read.unit, ~(ended <= until)
     table.hints.refuse("lifetimes that have no start and end", "until")
     guess_time(table)
+    table.find("time", "time", "gap", "duration")  # so that its first bad cell is named
     if moments.holds_dates(column := table.need("time")):
         raise table.error(
             0, column, "is a date, not a lifetime; for dates of failures use --as growth"
