@@ -1,0 +1,82 @@
+"""Three units of which two are needed, in other simulators. Each answers with the unavailability.
+
+They do not count their events, so the expected number stands in: two for each unit's cycle.
+"""
+
+import math
+
+import cimba as cb
+import numpy as np
+import rebop
+import surpyval
+from cimba import inputs
+from repyability import RepairableRBD
+from timing import Run, summarised
+
+_UNIT = {
+    "reliability": surpyval.Weibull.from_params([100, 1.5]),
+    "repairability": surpyval.LogNormal.from_params([1, 0.5]),
+}
+_DIAGRAM = RepairableRBD(
+    [edge for unit in "abc" for edge in (("source", unit), (unit, "sink"))],
+    dict.fromkeys("abc", _UNIT),
+    k={"sink": 2},
+)
+
+
+def with_repyability(seed: int, replications: int = 10_000, horizon: float = 10_000) -> Run:
+    result = _DIAGRAM.availability(
+        horizon,
+        mc_samples=replications,
+        seed=seed,
+        engine="numba",
+        curve_points=2,
+        control_variate=False,
+        conditional=False,
+    )
+    interval = result.mean_availability_interval()
+    cycle = 100 * math.gamma(1 + 1 / 1.5) + math.exp(1 + 0.5**2 / 2)
+    return Run(6 * replications * horizon / cycle, 1 - interval.estimate, interval.standard_error)
+
+
+class Units(cb.Model):
+    life: cb.Input[float] = inputs.dist.exponential(mean=100)
+    repair: cb.Input[float] = inputs.dist.exponential(mean=3)
+    failed: cb.State[int] = 0
+    since: cb.State[float] = 0.0
+    downtime: cb.State[float] = 0.0
+    unavailability: cb.Output[float]
+
+    @cb.process(copies=3)
+    def unit(self) -> None:
+        while True:
+            cb.hold(self.life.next())
+            self.failed += 1
+            if self.failed == 2:
+                self.since = cb.now()
+            cb.hold(self.repair.next())
+            self.failed -= 1
+            if self.failed == 1:
+                self.downtime += cb.now() - self.since
+
+    @cb.on_end
+    def measure(self) -> None:
+        self.unavailability = self.downtime / cb.now()
+
+
+def with_cimba(seed: int, replications: int = 10, horizon: float = 4e6) -> Run:
+    model, window = Units(), cb.Window(warmup=0, duration=horizon)
+    results = cb.Experiment(model, replications=replications, window=window, seed=seed).run(
+        workers=1
+    )
+    values = np.ravel(results[model].unavailability.values).tolist()
+    return summarised(6 * replications * horizon / 103, values)
+
+
+def with_rebop(seed: int, horizon: float = 2e8, samples: int = 20_000) -> Run:
+    """rebop keeps no time averages, so the state is sampled: seldom enough to cost it nothing."""
+    network = rebop.Gillespie()
+    network.add_reaction(1 / 100, ["up"], ["down"], 1 / 3)
+    path = network.run({"up": 3}, horizon, samples, rng=seed)
+    share = float((path["up"].values[1:] < 2).mean())
+    return Run(6 * horizon / 103, share, math.sqrt(share * (1 - share) / samples))

@@ -1,0 +1,49 @@
+"""What dependsim is timed on. It is always the whole of `simulate`, statistics included."""
+
+from typing import Any
+
+from timing import Contender, Run
+
+import dependsim as ds
+
+WEIBULL, LOGNORMAL = ds.weibull(shape=1.5, scale=100), ds.lognormal(mu=1, sigma=0.5)
+
+
+def ours(model: ds.Model, measure: str, replications: int, **options: Any) -> Contender:
+    """The answer is the measure's value at the last time."""
+    options = {"workers": 1, "exact": False, "progress": False} | options
+
+    def run(seed: int) -> Run:
+        result = ds.simulate(
+            model, measures=measure, replications=replications, seed=seed, **options
+        )
+        row = result.estimates[-1]
+        return Run(result.events or 0, row.estimate or 0, row.width / (2 * 1.96))
+
+    return run
+
+
+def availability(replications: int, times: Any = 5000, **options: Any) -> Contender:
+    return ours(ds.load("availability"), "mean_availability", replications, times=times, **options)
+
+
+def units(count: int, need: int, life: ds.Distribution, repair: ds.Distribution) -> ds.Model:
+    """Units that fail and are repaired apart from each other."""
+    model = ds.ComponentModel("units")
+    up = model.component("unit", units=count, need=need, life=life, repair=repair)
+    model.system(up)
+    model.measure("mean_unavailability", ds.time_average(~up))
+    return model
+
+
+def exponential_units(*, counted: bool) -> ds.Model:
+    """Three units with exponential means 100 and 3: as one count, or with clocks of their own."""
+    model, size = ds.Model("exponential units"), 3 if counted else 1
+    groups = [model.variable(f"working {index}", size) for index in range(3 // size)]
+    life, repair = ds.exponential(mean=100), ds.exponential(mean=3)
+    for index, n in enumerate(groups):
+        up, down = (n, size - n) if counted else (1, 1)
+        model.event(f"fail {index}", when=n > 0, after=life, speed=up, then={n: n - 1})
+        model.event(f"repair {index}", when=n < size, after=repair, speed=down, then={n: n + 1})
+    model.measure("unavailability", ds.long_run(sum(groups) < 2))
+    return model
