@@ -10,7 +10,7 @@ import threading
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -23,7 +23,7 @@ Scheme = Literal["replications", "regenerative", "batch means"]
 Form = tuple[tuple[float, int], ...]
 """A weighted sum of an engine's columns, as (weight, column) pairs."""
 
-_KEPT_ENGINES = 8
+_KEPT_ENGINES = 64  # a study takes turns among its variants
 _engines: dict[str, Engine] = {}
 _lock = threading.Lock()
 
@@ -59,6 +59,7 @@ class Experiment:
     quantities: tuple[Quantity, ...]
     notes: tuple[str, ...] = ()
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
+    event_cost: ClassVar[int] = 1  # what an event costs, beside one of plain sampling
 
     @property
     def width(self) -> int:

@@ -13,6 +13,7 @@ from dataclasses import replace
 from dependsim.analysis.experiment import Experiment, Form, Forms, Quantity
 from dependsim.analysis.warm_up import PILOT_SEED, WarmUp, total_of
 from dependsim.sim import trees
+from dependsim.sim.compiled.engine import CompiledEngine
 from dependsim.sim.measures import Measure, accumulated
 from dependsim.sim.observation import Observation, Regeneration
 from dependsim.sim.ranges import measure_range, ratio_range, variable_ranges
@@ -91,9 +92,8 @@ def _cycles(
         return tuple((weight, observation.columns[probe][0]) for weight, probe in terms)
 
     quantities = _quantities(system, names, forms, form, per_length=True)
-    pilot = Experiment(system, observation, "auto", "regenerative", forms.all(), quantities)
     try:
-        pilot.sample(PILOT_SEED, 0, _PILOT_CYCLES)
+        CompiledEngine(system, observation, "tabled").run(PILOT_SEED, 0, _PILOT_CYCLES)
     except UnfinishedError:
         return None
     observation = replace(observation, max_events=max_events)

@@ -87,7 +87,7 @@ class Parameter(Expression):
 
     def check(self, value: Any) -> Any:
         with naming(f"parameter {self.name!r}"):
-            return self.domain.check(value)
+            return self.domain.check(getattr(value, "fitted_value", value))  # a fit is its estimate
 
     def _part(self, kind: Kind, op: str, *args: Node) -> Expression:
         if self.domain.kind != kind:

@@ -79,6 +79,16 @@ def function(
     node: Node, index: Mapping[str, int], functions: Mapping[str, Any] = _SCALAR
 ) -> Callable[..., Any]:
     """The tree as `f(x, now=0.0, drawn=0.0)`, where `x[index[name]]` is a variable's value."""
-    text = f"lambda x, now=0.0, drawn=0.0: {_Indexed(index).number(node)}"
-    made: Callable[..., Any] = eval(text, {**functions, "inf": math.inf, "nan": math.nan})
+    return _made(f"x, now=0.0, drawn=0.0: {_Indexed(index).number(node)}", functions)
+
+
+def condition(node: Node, index: Mapping[str, int]) -> Callable[..., Any]:
+    """Whether the tree is true, as `f(x)`."""
+    return _made(f"x: {_Indexed(index).truth(node)}", _SCALAR)
+
+
+def _made(text: str, functions: Mapping[str, Any]) -> Callable[..., Any]:
+    made: Callable[..., Any] = eval(
+        f"lambda {text}", {**functions, "inf": math.inf, "nan": math.nan}
+    )
     return made

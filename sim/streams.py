@@ -1,17 +1,19 @@
 """Random streams: one for each seed, replication and name, the same in both engines.
 
-A stream is a xoroshiro128++ generator. BLAKE2b turns the seed and the name into two keys, and each
-key seeds a SplitMix64 sequence, whose r-th output is one half of the state in replication r.
+BLAKE2b turns the seed and the name into two keys, from which `variates.seed` starts a generator.
 """
 
+import ctypes
 import hashlib
 import struct
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
 from dependsim.sim.compiled import cache
+from dependsim.sim.compiled.layout import LANES
 from dependsim.sim.compiled.memory import Memory, address
 from dependsim.sim.distributions.base import Array, Distribution, Recipe
 from dependsim.sim.distributions.families import exponential, uniform
@@ -21,21 +23,21 @@ from dependsim.sim.events import Event, JobStream
 UNIFORM, UNIT_EXPONENTIAL = uniform(low=0, high=1), exponential(mean=1)
 JITTER = "\tjitter"  # a user's name has no tab in it, so these never clash with one
 _MASK = 2**64 - 1
+_Block = ctypes.c_double * (8 * LANES)
 _SAMPLER_SOURCE = """\
-from dependsim.sim.compiled.layout import NUMBERS
-from dependsim.sim.compiled.native import floats_at, two_words, words_at
-from dependsim.sim.compiled.samplers import {0} as variate
+from dependsim.sim.compiled.lanes import store
+from dependsim.sim.compiled.layout import LANES, NUMBERS
+from dependsim.sim.compiled.native import floats_at, words_at
+from dependsim.sim.compiled.samplers import {0} as variates
+from dependsim.sim.compiled.variates import copy_state, spare_state
 
 
-def {0}(law, state_address, out, count):
-    numbers, values = floats_at(words_at(law)[NUMBERS]), floats_at(out)
-    stored, state = words_at(state_address), two_words()
-    state[0], state[1] = stored[0], stored[1]
-    index = 0
-    while index < count:
-        values[index] = variate(state, numbers)
-        index += 1
-    stored[0], stored[1] = state[0], state[1]
+def {0}(law, stored, out, count):
+    numbers, end = floats_at(words_at(law)[NUMBERS]), out + 8 * count
+    state = copy_state(words_at(stored), spare_state())
+    while out < end:
+        out = store(out, variates(state, numbers)) + 8 * LANES
+    copy_state(state, words_at(stored))
     return 0.0
 """
 
@@ -104,20 +106,30 @@ def ageing(law: Distribution) -> Ageing:
 
 
 class Stream:
-    """A stream as Python code draws from it."""
+    """A stream as Python code draws from it. Each call uses up whole rows of lanes."""
 
     def __init__(self, seed: int, replication: int, name: str) -> None:
-        self.state = np.array([splitmix(key, replication) for key in keys(seed, name)], np.uint64)
+        self._state = (ctypes.c_int64 * (2 * LANES))()
+        self._address = ctypes.addressof(self._state)
+        first_key, second_key = keys(seed, name)
+        cache.written("blocks", "start").call(self._address, first_key, second_key, replication)
 
     def sample(self, source: Sampler, count: int) -> Array:
-        values = np.empty(count)
-        source.routine.call(source.law, address(self.state), address(values), count)
-        return values
+        values = np.empty(count + -count % LANES)
+        source.routine.call(source.law, self._address, address(values), len(values))
+        return values[:count]
+
+    def blocks(self, source: Sampler) -> Iterator[list[float]]:
+        values = _Block()
+        while True:
+            source.routine.call(source.law, self._address, ctypes.addressof(values), len(values))
+            yield values[:]
 
 
 def variates(seed: int, replication: int, name: str, source: Sampler) -> Iterator[float]:
     """A stream's endless draws. It is not set up until the first is asked for."""
-    stream, count = Stream(seed, replication, name), 16
-    while True:
-        yield from stream.sample(source, count).tolist()
-        count = min(4 * count, 256)
+
+    def blocks() -> Iterator[list[float]]:
+        yield from Stream(seed, replication, name).blocks(source)
+
+    return chain.from_iterable(blocks())

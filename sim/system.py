@@ -59,8 +59,14 @@ class System:
         affected = {self.event_index[name] for name in (event.name, *event.resets)}
         return sorted(affected.union(*(self.clocks_reading[n] for n, _ in branch.assignments)))
 
-    def map_nodes(self, change: Callable[[Node], Node]) -> System:
-        """The system with every tree in it changed."""
+    def map_nodes(self, transform: Callable[[Node], Node]) -> System:
+        """The system with every tree in it changed. A tree that many parts share stays shared."""
+        changed: dict[int, Node] = {}
+
+        def change(node: Node) -> Node:
+            if id(node) not in changed:
+                changed[id(node)] = transform(node)
+            return changed[id(node)]
 
         def branch(old: Branch) -> Branch:
             assignments = tuple((name, change(node)) for name, node in old.assignments)

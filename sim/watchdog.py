@@ -69,7 +69,7 @@ class Watchdog:
         if late and firings - self._late_since >= self._max_events:
             raise UnfinishedError(
                 f"after {self._max_events:,} events, at time {now:.6g}. If it is only slow to "
-                "come, raise --max-events"
+                "come, try --rare, or raise --max-events"
             )
         return firings + self._interval
 

@@ -1,10 +1,11 @@
 """Variates are made in blocks, which keeps samplers out of the kernels and their loops tight.
 
-A sampler uses its generator one variate after another, so block sizes never change a value.
+A block is a whole number of rows of lanes, made in turn, so its size never changes a value.
 """
 
 from typing import Any
 
+from dependsim.sim.compiled.lanes import count_below, everywhere, if_below, load, store
 from dependsim.sim.compiled.layout import (
     BUFFER,
     CAPACITY,
@@ -12,6 +13,7 @@ from dependsim.sim.compiled.layout import (
     END,
     FRAME,
     KEY,
+    LANES,
     LAW,
     MADE,
     NUMBERS,
@@ -21,7 +23,8 @@ from dependsim.sim.compiled.layout import (
     STATE,
     TYPICAL,
 )
-from dependsim.sim.compiled.native import call, floats_at, next_bits, splitmix, to_unit, words_at
+from dependsim.sim.compiled.native import call, floats_at, words_at
+from dependsim.sim.compiled.variates import seed, standard_uniform
 
 
 def refill(address: int, _b: int, _c: int, _d: int) -> float:
@@ -29,17 +32,16 @@ def refill(address: int, _b: int, _c: int, _d: int) -> float:
     stream = words_at(address)
     if stream[END] == 0:
         replication = words_at(stream[FRAME])[REPLICATION]
-        stream[STATE] = splitmix(stream[KEY], replication)
-        stream[STATE + 1] = splitmix(stream[KEY + 1], replication)
-        # The first block is as long as recent replications needed: a running mean, times 8.
+        seed(words_at(address + 8 * STATE), stream[KEY], stream[KEY + 1], replication)
+        # The first block is a little above the running mean need, of which `TYPICAL` is 8 times.
         used = stream[MADE] + ((stream[CURSOR] - stream[BUFFER]) >> 3)
         stream[TYPICAL] += used - (stream[TYPICAL] >> 3)
         stream[MADE] = 0
-        size = stream[TYPICAL] >> 3
+        size = (stream[TYPICAL] >> 3) + (stream[TYPICAL] >> 5)
     else:
         stream[MADE] += (stream[END] - stream[BUFFER]) >> 3
         size = stream[MADE] >> 2
-    size = size + 1 if size < 2 else (size + 4) & -4
+    size = (size + LANES) & -LANES
     if size > stream[CAPACITY]:
         size = stream[CAPACITY]
     call(words_at(stream[LAW])[SAMPLER], stream[LAW], address + 8 * STATE, stream[BUFFER], size)
@@ -48,12 +50,24 @@ def refill(address: int, _b: int, _c: int, _d: int) -> float:
     return 0.0
 
 
+def start(state: int, first_key: int, second_key: int, replication: int) -> float:
+    """Seed a generator that Python draws from."""
+    seed(words_at(state), first_key, second_key, replication)
+    return 0.0
+
+
 def mixture(law_address: int, state: int, out: int, count: int) -> Any:
+    """Each part that some lane chooses is drawn in all of them."""
     law = words_at(law_address)
     thresholds, parts = floats_at(law[NUMBERS]), words_at(law[PARTS])
-    for index in range(count):
-        u, part = to_unit(next_bits(words_at(state))), 0
-        while u >= thresholds[1 + part]:
-            part += 1
-        call(words_at(parts[part])[SAMPLER], parts[part], state, out + 8 * index, 1)
+    for address in range(out, out + 8 * count, 8 * LANES):
+        chosen = u = standard_uniform(words_at(state))
+        part, filled, low = 0, 0, 0.0
+        while filled < LANES:
+            high = thresholds[1 + part]
+            if count_below(u, high) > filled:
+                call(words_at(parts[part])[SAMPLER], parts[part], state, address, LANES)
+                chosen = if_below(u, everywhere(low), chosen, load(address))
+            part, filled, low = part + 1, count_below(u, high), high
+        store(address, chosen)
     return 0.0

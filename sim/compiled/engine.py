@@ -145,10 +145,12 @@ class _Workspace:
         if seed != self._seed:
             keys = np.array([streams.keys(seed, name) for name, _ in program.streams], np.int64)
             self._streams[:, layout.KEY : layout.KEY + 2], self._seed = keys.reshape(-1, 2), seed
-        values = np.empty((count, program.observation.width))
+        width = program.observation.width
+        room = np.empty(count * width + layout.LANES)  # a kernel may write whole rows of lanes
+        values = room[: count * width].reshape(count, width)
         events = np.empty(count, np.int64)
         self._watchdog = Watchdog(program.system, program.observation, MAX_EVENTS, listener)
-        frame[layout.ROWS], frame[layout.FIRINGS] = address(values), address(events)
+        frame[layout.ROWS], frame[layout.FIRINGS] = address(room), address(events)
         frame[layout.FIRST_CHECK] = self._watchdog.first_check
         while True:
             self._error: BaseException | None = None

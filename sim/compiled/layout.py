@@ -3,12 +3,15 @@
 A record is an array of 8-byte words, each an integer, an address or a double.
 """
 
+# Variates are made this many at a time.
+LANES = 8
+
 # A law: what a sampler needs.
 SAMPLER, NUMBERS, PARTS = range(3)
 
 # A stream: a generator's state, and a block of variates that it has made ahead.
-CURSOR, END, REFILL, STATE, _, KEY, _, LAW, BUFFER, CAPACITY, MADE, TYPICAL, FRAME = range(13)
-STREAM_WORDS = 16
+CURSOR, END, REFILL, KEY, _, LAW, BUFFER, CAPACITY, MADE, TYPICAL, FRAME = range(11)
+STATE, STREAM_WORDS = 16, 16 + 2 * LANES
 
 # A frame: what a kernel needs for one batch.
 (
@@ -69,6 +72,9 @@ NO_DRAW = -1.0
 
 # How many whole powers of a constant base are worked out beforehand.
 POWERS = 64
+
+# The tables of a small program, for `unrolled`.
+LIVES, POINTS, GRID, SHEET = range(4)
 
 # The tables of a large program, for `tabled`.
 (

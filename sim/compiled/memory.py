@@ -10,8 +10,10 @@ _T = TypeVar("_T")
 
 
 def allocate(size: int, dtype: Any) -> NDArray[Any]:
-    """Zeroed words that share no cache line with another thread's."""
-    return np.zeros(size + 32, dtype)[16 : 16 + size]
+    """Zeroed words that start a cache line, and share none with another thread's."""
+    room = np.zeros(size + 40, dtype)
+    start = 16 + -address(room) % 64 // 8
+    return room[start : start + size]
 
 
 def address(array: NDArray[Any]) -> int:

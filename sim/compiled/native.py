@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 
 from llvmlite import ir
 from numba import njit, types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from dependsim.sim.compiled.layout import CURSOR, END, POWERS, REFILL, STREAM_WORDS
@@ -22,7 +21,7 @@ SIGNATURE = types.float64(types.int64, types.int64, types.int64, types.int64)
 _F = TypeVar("_F", bound=Callable[..., Any])
 _WORD, _DOUBLE = ir.IntType(64), ir.DoubleType()
 _INT, _FLOAT = types.int64, types.float64
-_WORDS, _FLOATS = types.CPointer(_INT), types.CPointer(_FLOAT)
+WORDS, _FLOATS = types.CPointer(_INT), types.CPointer(_FLOAT)
 _ROUTINE = ir.FunctionType(_DOUBLE, [_WORD] * 4)
 
 
@@ -32,7 +31,7 @@ def inlined(function: _F) -> _F:
     return njit(forceinline=True, **wrappers, **OPTIONS)(function)  # type: ignore[no-any-return]
 
 
-def _operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:
+def operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:
     """Make an intrinsic of `emit(builder, *values)`. It costs numba no type inference."""
 
     def define(emit: Callable[..., Any]) -> Any:
@@ -58,7 +57,7 @@ def _libm(name: str, arity: int = 1) -> Any:
         kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * arity)
         return builder.call(builder.module.declare_intrinsic(name, [_DOUBLE], kind), values)
 
-    return _operation(_FLOAT, *[_FLOAT] * arity)(emit)
+    return operation(_FLOAT, *[_FLOAT] * arity)(emit)
 
 
 exp, log, floor, sqrt = (_libm(f"llvm.{name}") for name in ("exp", "log", "floor", "sqrt"))
@@ -66,54 +65,54 @@ power = _libm("llvm.pow", 2)
 inf, nan = math.inf, math.nan
 
 
-@_operation(_FLOAT, _FLOAT, _FLOAT)
+@operation(_FLOAT, _FLOAT, _FLOAT)
 def divide(builder: Any, a: Any, b: Any) -> Any:
     return builder.fdiv(a, b)
 
 
-@_operation(_FLOAT, types.boolean, _FLOAT, _FLOAT)
+@operation(_FLOAT, types.boolean, _FLOAT, _FLOAT)
 def where(builder: Any, condition: Any, a: Any, b: Any) -> Any:
     return builder.select(condition, a, b)
 
 
-@_operation(_INT, types.boolean, _INT, _INT)
+@operation(_INT, types.boolean, _INT, _INT)
 def choose(builder: Any, condition: Any, a: Any, b: Any) -> Any:
     return builder.select(condition, a, b)
 
 
-@_operation(_FLOAT, _FLOAT, _FLOAT)
+@operation(_FLOAT, _FLOAT, _FLOAT)
 def minimum(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", b, a), b, a)
 
 
-@_operation(_FLOAT, _FLOAT, _FLOAT)
+@operation(_FLOAT, _FLOAT, _FLOAT)
 def maximum(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", b, a), b, a)
 
 
-@_operation(_WORDS, _INT)
+@operation(WORDS, _INT)
 def words_at(builder: Any, address: Any) -> Any:
     return builder.inttoptr(address, _WORD.as_pointer())
 
 
-@_operation(_FLOATS, _INT)
+@operation(_FLOATS, _INT)
 def floats_at(builder: Any, address: Any) -> Any:
     return builder.inttoptr(address, _DOUBLE.as_pointer())
 
 
-@_operation(_FLOAT, _INT, _INT, _INT, _INT, _INT)
+@operation(_FLOAT, _INT, _INT, _INT, _INT, _INT)
 def call(builder: Any, routine: Any, *arguments: Any) -> Any:
     return builder.call(builder.inttoptr(routine, _ROUTINE.as_pointer()), arguments)
 
 
-@_operation(_INT, _INT, _INT, _INT, _INT, _FLOAT, _FLOAT)
+@operation(_INT, _INT, _INT, _INT, _INT, _FLOAT, _FLOAT)
 def notify(builder: Any, callback: Any, *arguments: Any) -> Any:
     """Call Python with (reason, event, firings, now, value)."""
     kind = ir.FunctionType(_WORD, [_WORD] * 3 + [_DOUBLE] * 2)
     return builder.call(builder.inttoptr(callback, kind.as_pointer()), arguments)
 
 
-@_operation(types.boolean, types.boolean)
+@operation(types.boolean, types.boolean)
 def rarely(builder: Any, condition: Any) -> Any:
     """The condition, with a hint that keeps its branch's cost out of the usual path."""
     bit = condition.type
@@ -121,7 +120,14 @@ def rarely(builder: Any, condition: Any) -> Any:
     return builder.call(expect, [condition, bit(0)])
 
 
-@_operation(_FLOAT, _INT, _INT)
+@operation(types.boolean, _FLOAT)
+def is_positive(builder: Any, x: Any) -> Any:
+    """0 < x < inf, in one comparison of its bits."""
+    bits = builder.sub(builder.bitcast(x, _WORD), _WORD(1))
+    return builder.icmp_unsigned("<", bits, _WORD((0x7FF << 52) - 1))
+
+
+@operation(_FLOAT, _INT, _INT)
 def draw(builder: Any, streams: Any, index: Any) -> Any:
     """The next variate of a stream, whose block is refilled first if it is used up."""
     address = builder.add(streams, builder.mul(index, _WORD(8 * STREAM_WORDS)))
@@ -136,34 +142,12 @@ def draw(builder: Any, streams: Any, index: Any) -> Any:
     return builder.load(builder.inttoptr(position, _DOUBLE.as_pointer()))
 
 
-@_operation(_WORDS)
-def two_words(builder: Any) -> Any:
-    """Room on the stack, which LLVM turns into registers."""
-    return cgutils.alloca_once(builder, _WORD, size=2)
-
-
-@_operation(_INT, _INT, _INT)
+@operation(_INT, _INT, _INT)
 def shift_right(builder: Any, bits: Any, places: Any) -> Any:
     return builder.lshr(bits, places)
 
 
-@_operation(_INT, _WORDS)
-def next_bits(builder: Any, state: Any) -> Any:
-    """One step of Blackman and Vigna's xoroshiro128++."""
-
-    def rotated(bits: Any, places: int) -> Any:
-        return builder.or_(builder.shl(bits, _WORD(places)), builder.lshr(bits, _WORD(64 - places)))
-
-    second = builder.gep(state, [_WORD(1)])
-    s0, s1 = builder.load(state), builder.load(second)
-    mixed = builder.xor(s0, s1)
-    spread = builder.xor(mixed, builder.shl(mixed, _WORD(21)))
-    builder.store(builder.xor(rotated(s0, 49), spread), state)
-    builder.store(rotated(mixed, 28), second)
-    return builder.add(rotated(builder.add(s0, s1), 17), s0)
-
-
-@_operation(_INT, _INT, _INT)
+@operation(_INT, _INT, _INT)
 def splitmix(builder: Any, key: Any, index: Any) -> Any:
     """Output number `index`, from 0, of Steele, Lea and Flood's SplitMix64 seeded with `key`."""
     steps = builder.add(index, _WORD(1))
@@ -171,13 +155,6 @@ def splitmix(builder: Any, key: Any, index: Any) -> Any:
     for places, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
         bits = builder.mul(builder.xor(bits, builder.lshr(bits, _WORD(places))), _WORD(factor))
     return bits
-
-
-@_operation(_FLOAT, _INT)
-def to_unit(builder: Any, bits: Any) -> Any:
-    """The top 52 bits as a number strictly between 0 and 1."""
-    from_one_to_two = builder.or_(builder.lshr(bits, _WORD(12)), _WORD(0x3FF << 52))
-    return builder.fsub(builder.bitcast(from_one_to_two, _DOUBLE), _DOUBLE(1 - 2.0**-53))
 
 
 @inlined

@@ -1,31 +1,46 @@
-"""One variate of each kind of `Recipe`, from a generator's state and the recipe's numbers."""
+"""A variate in each lane for each kind of `Recipe`, from a generator and the recipe's numbers.
+
+Most invert the law's cumulative hazard at a standard exponential, −log u. So a change of
+parameters moves each draw smoothly, which is what common random numbers need.
+"""
 
 import math
 from typing import Any
 
 from dependsim.sim.compiled.hazards import inverse_hazard
-from dependsim.sim.compiled.native import exp, floor, inf, inlined, next_bits, power, sqrt, to_unit
-from dependsim.sim.compiled.variates import standard_exponential, standard_gamma, standard_normal
+from dependsim.sim.compiled.lanes import (
+    everywhere,
+    exp,
+    floor,
+    if_below,
+    lane,
+    log,
+    sqrt,
+    with_lane,
+)
+from dependsim.sim.compiled.layout import LANES
+from dependsim.sim.compiled.native import inf, inlined
+from dependsim.sim.compiled.variates import standard_gamma, standard_normal, standard_uniform
 
 
 @inlined
 def fixed(state: Any, numbers: Any) -> Any:
-    return numbers[0]
+    return everywhere(numbers[0])
 
 
 @inlined
 def uniform(state: Any, numbers: Any) -> Any:
-    return numbers[0] + numbers[1] * to_unit(next_bits(state))
+    return numbers[0] + numbers[1] * standard_uniform(state)
 
 
 @inlined
 def exponential(state: Any, numbers: Any) -> Any:
-    return numbers[0] * standard_exponential(state)
+    return -numbers[0] * log(standard_uniform(state))
 
 
 @inlined
 def weibull(state: Any, numbers: Any) -> Any:
-    return numbers[1] * power(standard_exponential(state), numbers[0])
+    return numbers[1] * exp(numbers[0] * log(0.0 - log(standard_uniform(state))))
 
 
 @inlined
@@ -40,40 +55,46 @@ def gamma(state: Any, numbers: Any) -> Any:
 
 @inlined
 def hypoexponential(state: Any, numbers: Any) -> Any:
-    total = 0.0
+    total = everywhere(0.0)
     for stage in range(int(numbers[0])):
-        total += numbers[1 + stage] * standard_exponential(state)
+        total = total - numbers[1 + stage] * log(standard_uniform(state))
     return total
 
 
 @inlined
 def triangular(state: Any, numbers: Any) -> Any:
     low, mode, high = numbers[0], numbers[1], numbers[2]
-    u = to_unit(next_bits(state))
-    if u * (high - low) < mode - low:
-        return low + sqrt(u * (high - low) * (mode - low))
-    return high - sqrt((1.0 - u) * (high - low) * (high - mode))
+    u = standard_uniform(state)
+    rising = low + sqrt(u * (high - low) * (mode - low))
+    falling = high - sqrt((1.0 - u) * (high - low) * (high - mode))
+    return if_below(u * (high - low), everywhere(mode - low), rising, falling)
 
 
 @inlined
 def pareto(state: Any, numbers: Any) -> Any:
-    return numbers[1] * exp(numbers[0] * standard_exponential(state))
+    return numbers[1] * exp(-numbers[0] * log(standard_uniform(state)))
 
 
 @inlined
 def gompertz(state: Any, numbers: Any) -> Any:
-    scaled = standard_exponential(state) * numbers[1] / numbers[0]
-    return math.log1p(scaled) / numbers[1] if scaled > -1.0 else inf
+    x = log(standard_uniform(state)) * -numbers[1] / numbers[0]
+    for index in range(LANES):
+        scaled = lane(x, index)
+        x = with_lane(x, index, math.log1p(scaled) / numbers[1] if scaled > -1.0 else inf)
+    return x
 
 
 @inlined
 def discrete_weibull(state: Any, numbers: Any) -> Any:
-    continuous = numbers[1] * standard_exponential(state)
+    continuous = -numbers[1] * log(standard_uniform(state))
     if numbers[0] != 1.0:
-        continuous = power(continuous, numbers[0])
+        continuous = exp(numbers[0] * log(continuous))
     return floor(continuous) + 1.0
 
 
 @inlined
 def tabulated(state: Any, numbers: Any) -> Any:
-    return inverse_hazard(numbers, standard_exponential(state))
+    x = log(standard_uniform(state))
+    for index in range(LANES):
+        x = with_lane(x, index, inverse_hazard(numbers, -lane(x, index)))
+    return x

@@ -1,8 +1,8 @@
 """The kernel for large programs. It is the same for every model, which it reads from tables.
 
-Only `evaluate` is generated, with one case for each shape of expression, so compile time follows
-the kinds of event and not their number. A firing touches only the clocks that it can change, and
-a tournament tree finds the next in log n steps, the first declared winning a tie.
+Only `evaluation` makes new code, with one case for each shape of expression, so compile time
+follows the kinds of event and not their number. A firing touches only the clocks that it can
+change, and a tournament tree finds the next in log n steps, the first declared winning a tie.
 """
 
 from typing import Any

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-import struct
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from dependsim.sim import streams, trees
 from dependsim.sim.compiled import cache, layout
+from dependsim.sim.compiled.evaluation import Shapes
 from dependsim.sim.compiled.memory import Memory, address
 from dependsim.sim.compiled.program import Clock, Outcome, Program
-from dependsim.sim.compiled.writer import HEADER, KernelWriter
 from dependsim.sim.events import MEMORIES
 from dependsim.sim.trees import Node
 
@@ -21,28 +20,19 @@ class _Offset(int):
     """A place in the tables, which becomes an address once they lie in memory."""
 
 
-class Tabulated(KernelWriter):
-    """The tables of one program, and the `source` of its `evaluate`."""
+class Tabulated:
+    """The tables of one program."""
 
     def __init__(self, program: Program) -> None:
-        super().__init__()
         self.program = program
         self.slots = {name: slot for slot, name in enumerate(program.initial, layout.FIRST_SLOT)}
         self._words: list[int] = [0] * layout.TABLE_WORDS
         self._expressions: dict[Node, _Offset] = {}
-        self._shapes: dict[str, int] = {}
-        self._arguments: list[int] = []
+        self._shapes = Shapes(self.slots)
+        self.constants = self._shapes.constants
         self._clocks = self._add(word for clock in program.clocks for word in self._clock(clock))
         self._header()
         self._relative = np.array([isinstance(word, _Offset) for word in self._words])
-        cases = [f"    if a[0] == {n}:\n        return {s}\n" for s, n in self._shapes.items()]
-        self.source = (
-            f"{HEADER}def evaluate(expression, state, constants, _):\n"
-            "    a, b = words_at(expression), floats_at(expression)\n"
-            "    x, c = floats_at(state), floats_at(constants)\n"
-            "    now, drawn = x[NOW_SLOT], x[DRAWN_SLOT]\n"
-            f"{''.join(cases)}    return nan\n"
-        )
 
     def routine(self) -> cache.Routine:
         return cache.written("tabled", "kernel")
@@ -58,7 +48,7 @@ class Tabulated(KernelWriter):
         for node in range(leaves - 1, 0, -1):
             winners[node] = winners[2 * node]
         branches = max((len(clock.outcomes) for clock in program.clocks), default=0)
-        words[layout.EVALUATE] = cache.generated(self.source, "evaluate").address
+        words[layout.EVALUATE] = memory.keep(self._shapes.routine())[0]
         words[layout.NUMBERS_AT] = memory.floats(self.constants)
         words[layout.STATE_AT] = memory.floats(initial)
         words[layout.START_STATE] = memory.floats(initial)
@@ -74,18 +64,6 @@ class Tabulated(KernelWriter):
                 words[self._clocks + layout.CLOCK_WORDS * index + layout.LIFE] = life.table
         return address(words)
 
-    def leaf(self, node: Node) -> str:
-        if node.op == "variable":
-            return f"x[a[{self._argument(self.slots[node.value])}]]"
-        return f"b[{self._argument(_bits(node.value))}]"
-
-    def place(self, *values: float) -> str:
-        return f"a[{self._argument(int(super().place(*values)))}]"
-
-    def _argument(self, word: int) -> int:
-        self._arguments.append(word)
-        return len(self._arguments)
-
     def _add(self, words: Iterable[int]) -> _Offset:
         listed = list(words)  # making them may add others first
         self._words += listed
@@ -96,22 +74,8 @@ class Tabulated(KernelWriter):
 
     def _expression(self, node: Node) -> _Offset:
         if node not in self._expressions:
-            self._expressions[node] = self._add(self._encode(node))
+            self._expressions[node] = self._add(self._shapes.record(node))
         return self._expressions[node]
-
-    def _encode(self, node: Node) -> list[int]:
-        if trees.is_constant(node):
-            return [layout.SHIFTED, layout.ZERO_SLOT, _bits(node.value)]
-        if node.op == "variable":
-            return [layout.SHIFTED, self.slots[node.value], _bits(-0.0)]
-        if node.op in ("add", "sub", "eq") and len(node.args) == 2:
-            left, right = node.args
-            if left.op == "variable" and trees.is_constant(right):
-                shape = layout.EQUALS if node.op == "eq" else layout.SHIFTED
-                value = -right.value if node.op == "sub" else right.value
-                return [shape, self.slots[left.value], _bits(value)]
-        self._arguments = []
-        return [self._shapes.setdefault(self.number(node), len(self._shapes)), *self._arguments]
 
     def _clock(self, clock: Clock) -> list[int]:
         words = [0] * layout.CLOCK_WORDS
@@ -159,7 +123,3 @@ class Tabulated(KernelWriter):
         if cycle := program.observation.regeneration:
             index = program.system.event_index
             words[layout.WATCHED] = self._counted([(index[name],) for name in cycle.clocks])
-
-
-def _bits(value: float) -> int:
-    return int(struct.unpack("q", struct.pack("d", value))[0])

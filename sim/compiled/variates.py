@@ -1,98 +1,92 @@
-"""Standard uniform, exponential, normal and gamma variates from a generator's state.
+"""A stream's generator, and standard uniform, exponential, normal and gamma variates from it.
 
-Exponentials and normals use Marsaglia and Tsang's ziggurat with 256 layers. The layer, the sign
-and the position come from separate bits, and the tails are drawn exactly.
+The generator is Blackman and Vigna's xoroshiro128++, once in each lane. Its state is the lanes'
+first words and then their second words.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
-import numpy as np
+from numba import types
+from numba.core import cgutils
 
-from dependsim.sim.compiled.native import (
-    exp,
-    inlined,
-    log,
-    next_bits,
-    power,
-    rarely,
-    sqrt,
-    to_unit,
-    where,
-)
+from dependsim.sim.compiled import lanes, native
+from dependsim.sim.compiled.lanes import WORD_VECTOR, Lanes, Vectors, vector_operation
+from dependsim.sim.compiled.layout import LANES
+from dependsim.sim.compiled.native import inlined
+
+_INT = types.int64
 
 
-def _ziggurat(
-    height: Callable[[float], float], width: Callable[[float], float], edge: float, tail: float
-) -> tuple[Any, Any]:
-    """The right edges of 256 layers of equal area, widest first, and the density at each."""
-    area = edge * height(edge) + tail
-    edges = [area / height(edge), edge]
-    while len(edges) < 256:
-        edges.append(width(height(edges[-1]) + area / edges[-1]))
-    edges.append(0.0)
-    return np.array(edges), np.array([height(x) for x in edges])
+def _halves(v: Vectors, state: Any) -> list[Any]:
+    first = v.builder.bitcast(state, WORD_VECTOR.as_pointer())
+    return [first, v.builder.gep(first, [WORD_VECTOR.element(1)])]
 
 
-EXPONENTIAL_EDGE, NORMAL_EDGE = 7.69711747013105, 3.654152885361009
-EXPONENTIAL_X, EXPONENTIAL_Y = _ziggurat(
-    lambda x: math.exp(-x), lambda y: -math.log(y), EXPONENTIAL_EDGE, math.exp(-EXPONENTIAL_EDGE)
-)
-NORMAL_X, NORMAL_Y = _ziggurat(
-    lambda x: math.exp(-x * x / 2),
-    lambda y: math.sqrt(-2 * math.log(y)),
-    NORMAL_EDGE,
-    math.sqrt(math.pi / 2) * math.erfc(NORMAL_EDGE / math.sqrt(2)),
-)
+@vector_operation(native.WORDS)
+def spare_state(v: Vectors) -> Any:
+    """Room on the stack, which LLVM turns into registers."""
+    room = cgutils.alloca_once(v.builder, WORD_VECTOR, size=2)
+    return v.builder.bitcast(room, WORD_VECTOR.element.as_pointer())
 
 
-@inlined
-def standard_exponential(state: Any) -> Any:
-    while True:
-        bits = next_bits(state)
-        layer = bits & 255
-        x = to_unit(bits) * EXPONENTIAL_X[layer]
-        if not rarely(x >= EXPONENTIAL_X[layer + 1]):
-            return x
-        u = to_unit(next_bits(state))
-        if layer == 0:
-            return EXPONENTIAL_EDGE - log(u)
-        low = EXPONENTIAL_Y[layer]
-        if low + u * (EXPONENTIAL_Y[layer + 1] - low) < exp(-x):
-            return x
+@vector_operation(native.WORDS, native.WORDS, native.WORDS)
+def copy_state(v: Vectors, source: Any, target: Any) -> Any:
+    for old, new in zip(_halves(v, source), _halves(v, target), strict=True):
+        v.builder.store(v.builder.load(old, align=8), new, align=8)
+    return target
+
+
+@vector_operation(native.WORDS, native.WORDS, _INT, _INT, _INT)
+def seed(v: Vectors, state: Any, first_key: Any, second_key: Any, replication: Any) -> Any:
+    """Each key seeds Steele, Lea and Flood's SplitMix64, and a replication takes the next eight."""
+    numbers = WORD_VECTOR(list(range(1, LANES + 1)))
+    start = v.builder.mul(replication, replication.type(LANES * 0x9E3779B97F4A7C15 % 2**64))
+    for half, key in zip(_halves(v, state), (first_key, second_key), strict=True):
+        bits = v.add(v.builder.add(key, start), v.mul(numbers, 0x9E3779B97F4A7C15))
+        for places, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            bits = v.mul(v.xor(bits, v.lshr(bits, places)), factor)
+        v.builder.store(bits, half, align=8)
+    return state
+
+
+@vector_operation(Lanes, native.WORDS)
+def standard_uniform(v: Vectors, state: Any) -> Any:
+    """One step of the generator. Its top 52 bits give a number strictly between 0 and 1."""
+
+    def rotated(bits: Any, places: int) -> Any:
+        return v.or_(v.shl(bits, places), v.lshr(bits, 64 - places))
+
+    first, second = _halves(v, state)
+    s0, s1 = v.builder.load(first, align=8), v.builder.load(second, align=8)
+    mixed = v.xor(s0, s1)
+    v.builder.store(v.xor(rotated(s0, 49), v.xor(mixed, v.shl(mixed, 21))), first, align=8)
+    v.builder.store(rotated(mixed, 28), second, align=8)
+    bits = v.add(rotated(v.add(s0, s1), 17), s0)
+    return v.fsub(v.floats(v.or_(v.lshr(bits, 12), 0x3FF << 52)), 1 - 2.0**-53)
 
 
 @inlined
 def standard_normal(state: Any) -> Any:
-    while True:
-        bits = next_bits(state)
-        layer = bits & 255
-        sign = (bits & 256) / 128.0 - 1.0
-        x = to_unit(bits) * NORMAL_X[layer]
-        if not rarely(x >= NORMAL_X[layer + 1]):
-            return sign * x
-        while layer == 0:
-            x = -log(to_unit(next_bits(state))) / NORMAL_EDGE
-            if -2.0 * log(to_unit(next_bits(state))) > x * x:
-                return sign * (NORMAL_EDGE + x)
-        low = NORMAL_Y[layer]
-        if low + to_unit(next_bits(state)) * (NORMAL_Y[layer + 1] - low) < exp(-0.5 * x * x):
-            return sign * x
+    """Box and Muller's method."""
+    radius = lanes.sqrt(-2.0 * lanes.log(standard_uniform(state)))
+    return radius * lanes.sin(math.pi * (standard_uniform(state) - 0.5))
 
 
 @inlined
 def standard_gamma(state: Any, shape: float) -> Any:
     """Marsaglia and Tsang's method. A shape below 1 is drawn one higher and scaled back."""
-    d = where(shape < 1.0, shape + 1.0, shape) - 1.0 / 3.0
-    c = 1.0 / sqrt(9.0 * d)
-    while True:
+    d = native.where(shape < 1.0, shape + 1.0, shape) - 1.0 / 3.0
+    c, zero = 1.0 / native.sqrt(9.0 * d), lanes.everywhere(0.0)
+    accepted = rejected = lanes.everywhere(-1.0)
+    while lanes.count_below(accepted, 0.0):
         x = standard_normal(state)
         root = 1.0 + c * x
-        if root > 0.0:
-            v, u, square = root * root * root, to_unit(next_bits(state)), x * x
-            if u < 1.0 - 0.0331 * square * square or log(u) < 0.5 * square + d * (1 - v + log(v)):
-                break
+        v = root * root * root
+        bound = 0.5 * x * x + d * (1.0 - v + lanes.log(v))
+        candidate = lanes.if_below(lanes.log(standard_uniform(state)), bound, d * v, rejected)
+        candidate = lanes.if_below(zero, root, candidate, rejected)
+        accepted = lanes.if_below(accepted, zero, candidate, accepted)
     if shape < 1.0:
-        return d * v * power(to_unit(next_bits(state)), 1.0 / shape)
-    return d * v
+        return accepted * lanes.exp(lanes.log(standard_uniform(state)) / shape)
+    return accepted

@@ -63,7 +63,7 @@ class Station:
         self, gaps: Iterator[float], works: Iterator[float], rank: int
     ) -> Generator[simpy.Event, Any, None]:
         while True:
-            yield Alarm(self.env, next(gaps), rank)
+            yield Alarm(self.env, next(gaps), rank, [])
             if self.closed:
                 return
             work = next(works)

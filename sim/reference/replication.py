@@ -57,8 +57,8 @@ class Replication:
             )
         delay = observation.jitter * next(draws[streams.JITTER]) if observation.jitter else 0.0
         for time in observation.times:
-            Alarm(env, time + delay, len(self.clocks) + 1).callbacks.append(self._record)
-        self.follow(range(len(self.clocks)), range(len(self._probes)))
+            Alarm(env, time + delay, len(self.clocks) + 1, [self._record])
+        self.follow(0.0, range(len(self.clocks)), range(len(self._probes)))
 
     def run(self) -> int:
         """Fill `row`, and return the number of events."""
@@ -68,7 +68,7 @@ class Replication:
             while self._points < points or not self._is_done():
                 step()
                 if has_processes:
-                    self._count(PROCESS)
+                    self._count_step()
         except EmptySchedule:
             if not self._has_met_goals():  # jobs that can never be served simply stay
                 raise self._unfinished(self._watchdog.stuck(self._changed_at)) from None
@@ -78,37 +78,46 @@ class Replication:
         bins = [totals for station in self._stations.values() for totals in station.bins]
         return sum(self.counts) + int(sum(t["arrived"] + t["completed"] for t in bins))
 
-    def follow(self, clocks: Iterable[int], probes: Iterable[int], fired: str = "") -> None:
+    def follow(
+        self, now: float, clocks: Iterable[int], probes: Iterable[int], fired: str = ""
+    ) -> None:
         """Bring the probes, the stations and the clocks into line with a changed state."""
-        x, now = self.x, self.env.now
-        self._changed_at = now
+        x, self._changed_at = self.x, now
         for index in probes:
             self._probes[index].update(x, now)
         for jobs, serving in self.engine.stations:
             self._stations[jobs.name].change(bool(serving(x)), fired in jobs.destroyed_by)
         for index in clocks:
-            self.clocks[index].refresh(x, now, self._firings)
+            clock = self.clocks[index]
+            if clock.when(x):
+                clock.enable(x, now, self._firings)
+            elif clock.enabled:
+                clock.disable(now)
 
-    def _fire(self, clock: Clock) -> None:
-        rule, x, now, drawn = clock.rule, self.x, self.env.now, clock.drawn or 0.0
-        self._count(rule.rank)
+    def _fire(self, alarm: Alarm) -> None:
+        clock: Clock = alarm._value
+        rule, x, now, drawn = clock.rule, self.x, clock.due, clock.drawn or 0.0
+        clock.drawn, clock.speed, clock.enabled = None, 0.0, False
+        self._firings += 1
+        if self._firings == self._check_at:
+            self._check(rule.rank)
         self.counts[rule.rank] += 1
         branch = 0
         if not rule.is_certain:
-            uniform = next(self._draws[streams.branch_stream(rule.event)[0]])
-            branch = rule.choose_branch(x, now, drawn, uniform)
-        old = x.copy() if len(rule.assignments[branch]) > 1 else x
-        for slot, function in rule.assignments[branch]:
+            branch = rule.choose_branch(x, now, drawn, next(self._draws[rule.branch_stream]))
+        assignments = rule.assignments[branch]
+        old = x.copy() if len(assignments) > 1 else x
+        for slot, function in assignments:
             x[slot] = value = function(old, now, drawn)
             if not math.isfinite(value):
                 with at_event(rule.event, now):
                     binding.check_assigned(value)
-        clock.drawn = None
         for index in rule.resets:
             self.clocks[index].clear(now)
+        if self.listeners:
+            self.announce(rule.event.name)
         probes = self.engine.probes_affected[rule.rank][branch]
-        self.announce(rule.event.name)
-        self.follow(rule.affected[branch], probes, rule.event.name)
+        self.follow(now, rule.affected[branch], probes, rule.event.name)
 
     def announce(self, name: str) -> None:
         for listener in self.listeners:
@@ -118,12 +127,15 @@ class Replication:
         self._check_stop()
         self.announce(name)
 
-    def _count(self, event: int) -> None:
+    def _count_step(self) -> None:
         self._firings += 1
         if self._firings == self._check_at:
-            self._check_stop()
-            late = self._points == len(self.engine.observation.times)
-            self._check_at = self._watchdog.check(event, self._firings, self.env.now, late)
+            self._check(PROCESS)
+
+    def _check(self, event: int) -> None:
+        self._check_stop()
+        late = self._points == len(self.engine.observation.times)
+        self._check_at = self._watchdog.check(event, self._firings, self.env.now, late)
 
     def _read(self, measure: Measure, now: float) -> float:
         if measure.kind == "count":

@@ -56,7 +56,7 @@ class Simulation:
             replication.x[slot] = number
         clocks = sorted({index for name in new for index in system.clocks_reading[name]})
         replication.announce("(process)")
-        replication.follow(clocks, replication.engine.probes_reading(new))
+        replication.follow(self.env.now, clocks, replication.engine.probes_reading(new))
 
     def fired(self, *events: Event | str) -> simpy.Event:
         """A SimPy event to yield: the next firing of any of these. Its value is that one's name."""

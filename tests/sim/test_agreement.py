@@ -150,3 +150,15 @@ def test_the_comparison_can_fail():
     observation = Observation((system.measures["availability"],), (500.0,))
     engine = SimPyEngine(system, observation)
     assert path(engine, 7)[0].tolist() != path(engine, 8)[0].tolist()
+
+
+@pytest.mark.parametrize("points", [1, 7, 8, 9, 100])
+def test_crowded_and_sparse_times_give_what_simpy_gives(points):
+    """The first replication of a batch is recorded as sparse, and later ones as crowded."""
+    system = ds.load("availability").bind()
+    probes = system.measures["mean_availability"], system.measures["availability"]
+    observation = Observation(probes, tuple(np.linspace(0, 600, points + 1)[points == 1 :]))
+    assert_agreement(system, observation, "unrolled")
+    engine = CompiledEngine(system, observation, "unrolled")
+    singly = [engine.run(1, row, 1).values[0] for row in range(20)]
+    assert np.array_equal(singly, engine.run(1, 0, 20).values)

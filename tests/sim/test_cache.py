@@ -9,10 +9,12 @@ import dependsim as ds
 from dependsim.sim.compiled import cache
 
 DRAW = """
+import sys
 from dependsim.sim import streams
 from dependsim.sim.distributions.families import fixed
 source = streams.sampler(fixed(2))
-print(streams.Stream(1, 0, "s").sample(source, 1)[0], source.routine.compiled.cache_hits)
+print(streams.Stream(1, 0, "s").sample(source, 1)[0])
+print("compiled" if "numba" in sys.modules else "loaded")
 """
 
 
@@ -32,27 +34,29 @@ def test_an_edited_sampler_is_compiled_again(tmp_path, root):
     shutil.copytree(root / "sim", copy / "sim")
     (copy / "__init__.py").touch()
     where = {"PYTHONPATH": str(copy.parent)}
-    assert draw(tmp_path, **where) == ["2.0", "0"]
-    assert draw(tmp_path, **where) == ["2.0", "1"]
+    assert draw(tmp_path, **where) == ["2.0", "compiled"]
+    assert draw(tmp_path, **where) == ["2.0", "loaded"]
     samplers = copy / "sim" / "compiled" / "samplers.py"
-    samplers.write_text(samplers.read_text().replace("return numbers[0]\n", "return -numbers[0]\n"))
-    assert draw(tmp_path, **where) == ["-2.0", "0"]
+    samplers.write_text(
+        samplers.read_text().replace("everywhere(numbers[0])", "everywhere(-numbers[0])")
+    )
+    assert draw(tmp_path, **where) == ["-2.0", "compiled"]
 
 
 def test_two_compilers_at_once_and_then_damage(tmp_path):
     racers = [start(tmp_path), start(tmp_path)]
     assert [racer.communicate()[0].split()[0] for racer in racers] == [b"2.0", b"2.0"]
-    (code,) = tmp_path.glob("*/__pycache__/*.nbc")
+    (code,) = tmp_path.glob("fixed_*.code")
     damaged = bytearray(code.read_bytes())
     damaged[len(damaged) // 8] ^= 1
     code.write_bytes(damaged)
-    assert draw(tmp_path) == ["2.0", "0"]
-    assert draw(tmp_path) == ["2.0", "1"]
+    assert draw(tmp_path) == ["2.0", "compiled"]
+    assert draw(tmp_path) == ["2.0", "loaded"]
 
 
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
     (tmp_path / "file").touch()  # unlike a read-only folder, this stops root too
-    assert draw(tmp_path / "file" / "cache") == ["2.0", "0"]
+    assert draw(tmp_path / "file" / "cache") == ["2.0", "compiled"]
 
 
 @pytest.mark.unrolled
@@ -65,3 +69,14 @@ def test_new_values_compile_nothing():
     run(hardware_life="weibull(shape=3, mean=50)", hazard_decay=1, debug_success=1, fault_target=2)
     run(software_repair="weibull(shape=0.7, scale=1)")
     assert set(cache._loaded) == compiled
+
+
+def test_every_routine_of_a_run_can_be_stored_and_gives_the_same_when_loaded(root):
+    script = (
+        "import sys, dependsim as ds;"
+        "print(ds.simulate(ds.load('multitask'), replications=50, seed=1, exact=False).estimates,"
+        "'numba' in sys.modules)"
+    )
+    command = [sys.executable, "-P", "-c", script]
+    first, second = (subprocess.check_output(command, text=True).rsplit(" ", 1) for _ in range(2))
+    assert second == [first[0], "False\n"]

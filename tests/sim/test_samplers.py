@@ -5,6 +5,7 @@ from scipy import stats
 import dependsim as ds
 from dependsim.sim import streams
 from dependsim.sim.compiled import cache
+from dependsim.sim.compiled.layout import LANES
 from dependsim.sim.compiled.memory import address
 from dependsim.sim.distributions.families import FAMILIES, to_distribution
 from dependsim.sim.parsing import parse
@@ -113,7 +114,7 @@ def test_text_reads_back_and_the_density_matches_the_cdf(text):
 @pytest.mark.parametrize("law", [law for law, _ in CASES[::3]], ids=str)
 def test_block_sizes_do_not_change_the_draws(law):
     stream = streams.Stream(1, 0, "test")
-    pieces = [stream.sample(streams.sampler(law), size) for size in (1, 2, 3, 4, 7, 16, 67)]
+    pieces = [stream.sample(streams.sampler(law), size) for size in (8, 16, 8, 68)]
     assert np.concatenate(pieces).tolist() == draws(law, 100).tolist()
 
 
@@ -129,31 +130,60 @@ def test_remaining_life_inverts_the_conditional_survival(law, age):
         assert streams.ageing(law).remaining(age, hazard) == pytest.approx(expected, rel=1e-6)
 
 
-RAW_OUTPUTS = """
-from dependsim.sim.compiled.native import next_bits, splitmix, words_at
+XOROSHIRO_FROM_1_2 = [393217, 669327710093319, 1732421326133921491, 11394790081659126983]
+SPLITMIX_SEED = 1477776061723855037
+SPLITMIX_OUTPUTS = [1985237415132408290, 2979275885539914483, 13511426838097143398]
 
-def raw_outputs(state, xoroshiro, mixed, key):
-    for index in range(5):
-        words_at(xoroshiro)[index] = next_bits(words_at(state))
-        words_at(mixed)[index] = splitmix(key, index)
+
+def test_every_lane_gives_the_published_outputs_of_xoroshiro():
+    state, values = np.repeat([1, 2], LANES), np.empty((4, LANES))
+    source = streams.sampler(streams.UNIFORM)
+    source.routine.call(source.law, address(state), address(values), values.size)
+    expected = [((bits >> 12) + 0.5) / 2**52 for bits in XOROSHIRO_FROM_1_2]
+    assert values.T.tolist() == [expected] * LANES
+
+
+def test_lanes_are_seeded_with_the_published_outputs_of_splitmix():
+    assert [streams.splitmix(SPLITMIX_SEED, index) for index in range(3)] == SPLITMIX_OUTPUTS
+    state = np.zeros((2, LANES), np.uint64)
+    cache.written("blocks", "start").call(address(state), SPLITMIX_SEED, -7, 5)
+    for half, key in zip(state.tolist(), (SPLITMIX_SEED, -7), strict=True):
+        assert half == [streams.splitmix(key, 5 * LANES + lane) for lane in range(LANES)]
+
+
+FUNCTIONS = """
+from dependsim.sim.compiled.lanes import exp, load, log, sin, store
+
+def functions(logs, exps, sines, count):
+    for at in range(0, 8 * count, 64):
+        store(logs + at, log(load(logs + at)))
+        store(exps + at, exp(load(exps + at)))
+        store(sines + at, sin(load(sines + at)))
     return 0.0
 """
 
 
-def test_generators_give_their_published_outputs():
-    state, xoroshiro, mixed = np.array([1, 2]), np.zeros(5, np.uint64), np.zeros(5, np.uint64)
-    routine = cache.generated(RAW_OUTPUTS, "raw_outputs")
-    routine.call(address(state), address(xoroshiro), address(mixed), 1477776061723855037)
-    assert xoroshiro.tolist() == [
-        393217,
-        669327710093319,
-        1732421326133921491,
-        11394790081659126983,
-        9555452776773192676,
-    ]
-    published = [1985237415132408290, 2979275885539914483, 13511426838097143398]
-    assert mixed.tolist()[:3] == published
-    assert [streams.splitmix(1477776061723855037, index) for index in range(3)] == published
+def test_vector_functions_match_numpy_over_their_whole_range():
+    rng, edges = np.random.default_rng(1), [-np.inf, -800, -745, -720, 0, 709.7, 710, np.inf]
+    near_one = 1 + np.arange(-4, 4) * 2.0**-52
+    given = np.array(
+        [
+            [*np.exp(rng.uniform(-700, 700, 4000)), *rng.uniform(0.5, 2, 4000), *near_one],
+            [*rng.uniform(-700, 700, 4000), *rng.uniform(-2, 2, 4000), *edges],
+            np.linspace(-np.pi / 2, np.pi / 2, 8008),
+        ]
+    )
+    got = given.copy()
+    cache.generated(FUNCTIONS, "functions").call(*map(address, got), given.shape[1])
+    with np.errstate(over="ignore"):
+        expected = np.log(given[0]), np.exp(given[1]), np.sin(given[2])
+    np.testing.assert_allclose(got, expected, rtol=1e-15, atol=1e-323)
+
+
+def test_successive_draws_are_uncorrelated_within_and_between_lanes():
+    for law in (ds.lognormal(mu=0, sigma=0.1), ds.gamma(shape=1, scale=1), CASES[10][0]):
+        values = stats.rankdata(draws(law, 320_000)).reshape(-1, 2 * LANES)
+        assert abs(np.corrcoef(values.T) - np.eye(2 * LANES)).max() < 5 / np.sqrt(len(values))
 
 
 def test_streams_differ_by_seed_replication_and_name_and_are_uncorrelated():
