@@ -1,6 +1,6 @@
 """How often the interval of `compare` holds the exact difference, beside Student's paired one.
 
-Usage: python benchmarks/paired_intervals.py [TRIALS]
+Usage: python benchmarks/paired_intervals.py [TRIALS [SCENARIO ...]]
 """
 
 import math
@@ -58,6 +58,8 @@ def main():
     trials = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
     print(f"{trials} trials. For n = {SIZES}: coverage (Student's), width over Student's")
     for scenario, versus, measures, time in CASES:
+        if sys.argv[2:] and scenario not in sys.argv[2:]:
+            continue
         with np.errstate(all="ignore"):
             found = scores(scenario, versus, measures, time, trials)
         for name in measures:

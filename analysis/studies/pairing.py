@@ -41,7 +41,7 @@ class Pace(NamedTuple):
     most_rows: float = math.inf
 
 
-_PLAIN, _PRECISE = Pace((1,), 0.2, 100_000), Pace((1, 1.5, 2.5, 4, 6), 1.0)
+_PLAIN, _PRECISE = Pace((1,), 0.1, 100_000), Pace((1, 1.5, 2.5, 4, 6), 1.0)
 
 
 class Sample:

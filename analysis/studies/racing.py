@@ -20,7 +20,7 @@ from dependsim.analysis.studies.pairing import Pace, Sample, Sampling, aligned, 
 from dependsim.sim.errors import ModelError, NoAnswerError
 
 _HALVINGS = 4
-_PACE = Pace((1, 3), 0.25)
+_PACE = Pace((1, 3), 0.1)
 _GAPS_INSIDE, _GAPS_AT_EDGE = 8, 16  # a gap is split if it is more than one such part of the field
 _CONFIRMING = 2  # times the search's size
 

@@ -37,7 +37,7 @@ def test_the_papers_timer_exactly():
 
 
 def test_the_papers_timer_by_simulation():
-    result = ds.optimize(ds.load("rejuvenation"), method="simulate", precision=0.002, seed=1, **TIMER)
+    result = ds.optimize(ds.load("rejuvenation"), method="simulate", replications=100_000, seed=1, **TIMER)
     worth = rejuvenation.cost_effectiveness(result.best["rejuvenate_after"])
     assert worth >= 0.998 * rejuvenation.cost_effectiveness(28)
     assert abs(result.optimum.estimate - worth) < result.optimum.width
