@@ -16,6 +16,7 @@ from dependsim.analysis.running.runner import Runner
 from dependsim.analysis.studies.differences import Difference, difference, no_difference
 from dependsim.analysis.studies.pairing import Key, Sample, Sampling, panels
 from dependsim.analysis.studies.variants import bearing
+from dependsim.sim.engines import choose_engine
 from dependsim.sim.errors import DependsimError, naming
 
 Pair = tuple[str, str]
@@ -46,6 +47,7 @@ class Contrasts:
 
     def run(self, runner: Runner, seed: int) -> None:
         measures, sampling = self._questions[self._baseline].measures, self._sampling
+        choose_engine(self._questions[self._baseline].system, sampling.engine)
         plans, left_out = {}, list[str]()
         for label, question in self._questions.items():
             if label == self._baseline or not all(self._is_idle(label, m) for m in measures):

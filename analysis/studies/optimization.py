@@ -23,7 +23,6 @@ from dependsim.analysis.studies.variants import (
     checked_mapping,
     checked_range,
 )
-from dependsim.sim import trees
 from dependsim.sim.engines import choose_engine
 from dependsim.sim.errors import DependsimError, NoAnswerError, unknown
 from dependsim.sim.model import Model
@@ -31,7 +30,8 @@ from dependsim.sim.structure import relevant_part
 
 METHODS = ("auto", "exact", "simulate")
 _PRECISION = 0.001
-_IN_STEPS = "time moves in whole steps here, so only whole values were tried; --real tries any"
+_IN_STEPS = "the model has delays in whole steps, so only whole values were tried; --real tries any"
+_SOLVED = "the model could be solved, so nothing was simulated; --method simulate forces that"
 _DISCRETE = ("geometric", "discrete_weibull", "negative_binomial")
 
 
@@ -58,7 +58,7 @@ def optimize(
 
     - `maximize` or `minimize`: the measure. `times` is its one time; by default the model's last.
     - `whole`: whether to try whole numbers only. By default, if the parameter must be whole, or is
-      a delay in a model whose time moves in whole steps.
+      a delay in a model that has delays in whole steps, such as `geometric`.
     - `never`: whether to try `never` too. By default, if the parameter is a delay.
     - `method`: `exact`, `simulate`, or `auto`, which simulates what cannot be solved.
     - `precision`: a value is as good as the best if it loses at most this share (default 0.001).
@@ -100,7 +100,8 @@ def optimize(
             try:
                 search = ExactSearch(goal)
                 search.run(runner)
-                return _optimum(goal, search, notes)
+                unused = replications is not None or engine != "auto" or running.get("executor")
+                return _optimum(goal, search, notes + [_SOLVED] * bool(unused))
             except UnsolvedError as error:
                 if method == "exact":
                     raise NoAnswerError(
@@ -139,18 +140,10 @@ def _is_delay(variants: Variants, name: str) -> bool:
 
 
 def _moves_in_steps(variants: Variants) -> bool:
+    """Against a delay in whole steps, the best real timer is a hair short of the next step."""
     system = variants.first.system
     part = relevant_part(system, [system.measures[variants.first.measures[0]]])
-    laws = [event.after for event in part.events]
-    return (
-        not (part.jobs or part.processes)
-        and any(law.family in _DISCRETE for law in laws)
-        and all(
-            law.family in _DISCRETE or (law.family == "fixed" and law.mean.is_integer())
-            for law in laws
-        )
-        and all(trees.is_constant(e.speed) and e.speed.value == 1 for e in part.events)
-    )
+    return any(event.after.family in _DISCRETE for event in part.events)
 
 
 def _tries_never(variants: Variants, name: str, never: bool | None) -> bool:
@@ -205,13 +198,11 @@ def _simulated(
 
 def _doubts(goal: Goal, race: Race, found: Optimum) -> list[str]:
     if race.is_beaten:
-        return [
-            "not confirmed: on fresh numbers another value was clearly better. Raise -n"
-        ]
+        return ["not confirmed: on fresh numbers another value was clearly better. Raise -n"]
     if race.shortfall <= goal.precision:
         return []
     return [
-        f"{found.optimum.n:,} runs of each candidate cannot show that the answer is within "
+        f"a sample of {found.optimum.n:,} for each value cannot show that the answer is within "
         f"{100 * goal.precision:g}% of the best. -n raises the budget, and --precision sets the aim"
     ]
 
@@ -232,10 +223,13 @@ def _optimum(goal: Goal, search: ExactSearch | Race, notes: list[str]) -> Optimu
     beyond[span.high] = span.high + 1 if span.whole else math.nextafter(span.high, NEVER)
     if search.best in beyond and goal.variants.allows(goal.name, beyond[search.best]):
         notes.append("the best value is at an end of the range, so one beyond it may be better")
+    candidates = search.candidates()
+    if search.best == NEVER and not any(c.as_good for c in candidates if c.setting == span.high):
+        notes.append(f"never beats every value up to {span.high:g}, but a later one may be better")
     return Optimum(
         question.system.name,
         question.system.parameters,
-        search.candidates(),
+        candidates,
         notes,
         time_unit=question.time_unit,
         name=goal.name,

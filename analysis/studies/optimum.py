@@ -127,7 +127,10 @@ class Optimum(Study):
         first = {column_name(self.name, columns): [setting(row.setting) for row in rows]}
         caption = f"{self.optimum.label} at {len(rows)} of the {len(self.estimates)} values tried"
         caption += ", on fresh random numbers" * bool(gains)
-        return [Display(["question", "answer"], self._summary(), 2), display(first | columns, 0, caption)]
+        return [
+            Display(["question", "answer"], self._summary(), 2),
+            display(first | columns, 0, caption),
+        ]
 
     def _worth_showing(self) -> list[Candidate]:
         if fresh := [row for row in self.estimates if row.gain]:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import copy
 import math
+import re
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -30,6 +31,7 @@ Key = tuple[str, float | None]
 """A measure and a time."""
 
 _FIRST_LOOK = 100
+_RARE_HINT = re.compile(r"; or try --rare[^.]*")  # splitting cannot be paired
 _EVENTS_A_ROW = 12  # what starting a row's streams costs
 
 
@@ -75,7 +77,8 @@ class Sample:
         view = copy.copy(self.tally)
         view.method = "auto"  # the intervals shown are the default's
         rows = [reading.row for reading in self.readings.values()]
-        return [*self.experiment.notes, *advice(view, rows, self._confidence)]
+        said = [_RARE_HINT.sub("", note) for note in advice(view, rows, self._confidence)]
+        return [*self.experiment.notes, *said]
 
 
 @dataclass(frozen=True)

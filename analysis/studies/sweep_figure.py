@@ -47,7 +47,9 @@ def _panel(axes: Axes, rows: Sequence[Point], result: Sweep, styles: dict[str, i
         rows, times = [row for row in rows if row.time == times[-1]], times[-1:]
     lines: dict[str, list[Point]] = {}
     for row in rows:
-        name = label({n: row.settings[n] for n in (others if along == "parameter" else result.names)})
+        name = label(
+            {n: row.settings[n] for n in (others if along == "parameter" else result.names)}
+        )
         usual = f"time {row.time:.12g}" if len(times) > 1 else "simulated"
         lines.setdefault(name or usual, []).append(row)
     names = list(lines)

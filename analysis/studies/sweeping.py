@@ -67,7 +67,11 @@ def sweep(
     max_events = optional_count("max_events", max_events)
     grid = _grid(checked_mapping("vary", vary, "{'debug_success': [0.8, 0.9]}"))
     variants = Variants(model, parameters, measures, times, first=grid[0])
-    questions = [variants.question(point) for point in grid]  # a bad value wastes no run
+    points = {}
+    for point in grid:  # all are checked first, so that a bad value wastes no run
+        question = variants.question(point)
+        settings = {name: _as_read(variants, question, name, x) for name, x in point.items()}
+        points[repr(settings)] = settings, question
     done: list[tuple[Changes, Result]] = []
     said: dict[str, list[str]] = {}
     errors: list[DependsimError] = []
@@ -78,7 +82,7 @@ def sweep(
         first = done[0][1]
         return Sweep(
             first.model,
-            {name: x for name, x in first.parameters.items() if name not in vary},
+            {name: x for name, x in variants.values.items() if name not in vary},
             rows,
             [*_notes(said, len(done) + len(errors)), *[PARTIAL] * partial],
             seed,
@@ -95,15 +99,19 @@ def sweep(
 
     with Runner(**running) as runner:
         seed = runner.seed(seed)
-        options = {"method": method, "engine": engine, "max_events": max_events}
         try:
-            for point, question in zip(grid, questions, strict=True):
-                settings = {
-                    name: _as_read(variants, question, name, x) for name, x in point.items()
-                }
+            for settings, question in points.values():
                 try:
                     one = estimate(
-                        question, runner, seed, stopping, exact=exact, rare=rare, **options
+                        question,
+                        runner,
+                        seed,
+                        stopping,
+                        method=method,
+                        engine=engine,
+                        rare=rare,
+                        max_events=max_events,
+                        exact=exact,
                     )
                 except (NoAnswerError, ModelError) as error:
                     errors.append(error)
@@ -128,14 +136,10 @@ def _grid(vary: Mapping[str, Any]) -> list[dict[str, Any]]:
         values = list(given) if several else [given]
         if not values:
             raise DependsimError(f"give at least one value for {name!r}")
-        axes[name] = list({repr(x): x for x in map(_plain, values)}.values())
+        axes[name] = [float(x) if isinstance(x, Real) else x for x in values]
     if (size := math.prod(map(len, axes.values()))) > _MOST_POINTS:
         raise DependsimError(f"that makes {size:,} points; a sweep has at most {_MOST_POINTS:,}")
     return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
-
-
-def _plain(value: Any) -> Any:
-    return float(value) if isinstance(value, Real) else value
 
 
 def _as_read(variants: Variants, question: Question, name: str, value: Any) -> Any:

@@ -20,7 +20,14 @@ def test_sweep_reads_ranges_and_laws(cli):
 
 
 def test_compare(cli):
-    flags = ("--versus", "repair_cost=10", "--versus", "rejuvenation_cost=4", "--measure", "cost_rate")
+    flags = (
+        "--versus",
+        "repair_cost=10",
+        "--versus",
+        "rejuvenation_cost=4",
+        "--measure",
+        "cost_rate",
+    )
     (row,) = printed(cli("compare", "rejuvenation", *flags, *SMALL))["estimates"]
     assert row["estimate"] == pytest.approx(row["baseline"])
     assert row["exact"] == pytest.approx(row["baseline_exact"])
@@ -44,7 +51,9 @@ def test_optimize_writes_a_report(cli, tmp_path):
 
 def test_optimize_says_never(cli):
     memoryless = ("--set", "failure_time=geometric(mean=200)")
-    assert printed(cli("optimize", *TIMER, *memoryless, "--json"))["best"] == {"rejuvenate_after": None}
+    assert printed(cli("optimize", *TIMER, *memoryless, "--json"))["best"] == {
+        "rejuvenate_after": None
+    }
     found = printed(cli("optimize", *TIMER, *memoryless, "--no-never", "--json"))
     assert found["best"] == {"rejuvenate_after": 100}
 

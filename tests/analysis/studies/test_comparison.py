@@ -68,11 +68,15 @@ def test_every_kind_of_measure(server):
         replications=30_000,
         seed=2,
         confidence=SURE,
+        exact=False,
     )
     for name, truth in truths.items():
         assert holds(result[name], truth), name
         assert result[name].sign == np.sign(truth), name
-    assert holds(result["outage"], result["outage"].exact)
+    outages = [
+        ds.solve(server, measures="outage", times=20, parameters={"life.mean": x}) for x in (10, 12)
+    ]
+    assert holds(result["outage"], outages[1]["outage"].exact - outages[0]["outage"].exact)
     assert result["median"].method == "unpaired"
     # Each life is 1.2 times its partner, so the variances are 2² and 10² + 12².
     assert result["mttf"].variance_saved == pytest.approx(1 - 4 / 244)
@@ -104,6 +108,13 @@ def test_no_pair_differs(server):
     # As with no failure in 1000 trials, but on both sides.
     assert -row.low == row.high == pytest.approx(-math.log(0.025) / 1000, rel=0.02)
     assert any("same in every pair" in note for note in result.notes)
+
+
+def test_too_few_failures_are_noted(server):
+    options = {"measures": "failures", "times": 1e-6, "replications": 100, "seed": 5}
+    notes = " ".join(ds.compare(server, versus={"life.mean": 11}, **options).notes)
+    assert "too few failures" in notes
+    assert "--rare" not in notes
 
 
 def test_one_pair_in_a_thousand_differs_either_way():

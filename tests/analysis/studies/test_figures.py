@@ -13,7 +13,9 @@ def _closed():
 
 
 def test_a_tornado_has_the_largest_bar_on_top(server):
-    result = ds.sensitivity(server, vary={"repair.mean": (0.1, 3), "life": None}, measures="unavailability", **SMALL)
+    result = ds.sensitivity(
+        server, vary={"repair.mean": (0.1, 3), "life": None}, measures="unavailability", **SMALL
+    )
     (axes,) = result.plot().axes
     ticks = sorted(axes.get_yticklabels(), key=lambda text: -text.get_position()[1])
     assert [text.get_text() for text in ticks] == ["repair.mean\n0.1 to 3", "life.mean\n9 to 11"]

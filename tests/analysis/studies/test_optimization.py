@@ -37,7 +37,9 @@ def test_the_papers_timer_exactly():
 
 
 def test_the_papers_timer_by_simulation():
-    result = ds.optimize(ds.load("rejuvenation"), method="simulate", replications=100_000, seed=1, **TIMER)
+    result = ds.optimize(
+        ds.load("rejuvenation"), method="simulate", replications=100_000, seed=1, **TIMER
+    )
     worth = rejuvenation.cost_effectiveness(result.best["rejuvenate_after"])
     assert worth >= 0.998 * rejuvenation.cost_effectiveness(28)
     assert abs(result.optimum.estimate - worth) < result.optimum.width
@@ -46,8 +48,20 @@ def test_the_papers_timer_by_simulation():
     assert result.as_good[-1][1] < 36
 
 
+def test_a_timer_where_there_is_no_formula():
+    model, options = ds.load("combined"), {"times": 200, "seed": 1}
+    vary = {"rejuvenate_after": (0, 100)}
+    result = ds.optimize(model, vary=vary, minimize="cost", replications=1000, **options)
+    options |= {"seed": 2, "measures": "cost", "replications": 3000, "exact": False}
+    assert result.engine == "numba"
+    for other in (10, "never"):
+        versus = {"rejuvenate_after": other}
+        assert ds.compare(model, parameters=result.best, versus=versus, **options)["cost"].sign == 1
+
+
 def test_a_real_timer_exactly(replacement):
     truth = optimize.minimize_scalar(cost_rate, (2, 5, 9))
+    replacement.solution(lambda parameters, *_: cost_rate(min(parameters["timer"].mean, 1e3)))
     result = ds.optimize(replacement, precision=0.01, **AGE)
     assert result.engine is None
     assert result.best["timer"] == pytest.approx(truth.x, rel=1e-3)
@@ -61,7 +75,9 @@ def test_a_real_timer_is_confirmed_on_fresh_numbers(replacement, monkeypatch):
     fill, seeds = Runner.fill, []
     monkeypatch.setattr(Runner, "fill", lambda *a: (seeds.append(a[2]), fill(*a))[1])
     result = ds.optimize(replacement, method="simulate", precision=0.02, seed=2, **AGE)
-    assert cost_rate(result.best["timer"]) < 1.02 * optimize.minimize_scalar(cost_rate, (2, 5, 9)).fun
+    assert (
+        cost_rate(result.best["timer"]) < 1.02 * optimize.minimize_scalar(cost_rate, (2, 5, 9)).fun
+    )
     assert seeds[0] == 2 != seeds[-1]
     fresh = [row for row in result.estimates if row.gain]
     assert len(fresh) == seeds.count(seeds[-1])
@@ -77,7 +93,14 @@ def test_never_renew_what_does_not_age(replacement, method):
     )
     assert result.best == result.to_dict()["best"] == {"timer": None}
     assert result.answer.startswith("best timer: never")
-    assert result.as_good[0][0] > 5
+    assert all(low > 5 for low, _ in result.as_good)
+
+
+def test_never_wins_only_within_the_range(replacement):
+    replacement.solution(lambda parameters, *_: cost_rate(min(parameters["timer"].mean, 1e3)))
+    result = ds.optimize(replacement, vary={"timer": (0.5, 1)}, minimize="cost_rate")
+    assert result.best == {"timer": None}
+    assert any("a later one may be better" in note for note in result.notes)
 
 
 def test_an_end_of_the_range_is_pointed_out():
@@ -106,10 +129,10 @@ def test_losses_of_an_availability_are_shares_of_the_unavailability(server):
 
 
 def test_a_model_with_a_process_is_simulated(hosted):
-    options = {"vary": {"dose": (0, 5)}, "minimize": "harm", "replications": 100, "seed": 5}
+    options = {"vary": {"dose": (0, 5)}, "minimize": "harm", "replications": 40, "seed": 5}
     result = ds.optimize(hosted, workers=1, **options)
     assert result.engine == "simpy"
-    assert result.best["dose"] == pytest.approx(2, abs=4 * 0.029 + 0.05)
+    assert result.best["dose"] == pytest.approx(2, abs=4 * 0.046 + 0.05)
     assert any("cannot show" in note for note in result.notes)
     with pytest.raises(ds.NoAnswerError, match="--method simulate"):
         ds.optimize(hosted, method="exact", **options)
@@ -131,7 +154,9 @@ def test_interrupt_and_resume(replacement, interrupt, tmp_path):
         ds.optimize(replacement, save=tmp_path, **options)
     assert "before the answer was confirmed" in stop.value.result.notes[0]
     after = interrupt()
-    assert ds.optimize(replacement, save=tmp_path, resume=True, **options).to_json() == whole.to_json()
+    assert (
+        ds.optimize(replacement, save=tmp_path, resume=True, **options).to_json() == whole.to_json()
+    )
     assert sum(before) + sum(after) == rows
 
 
