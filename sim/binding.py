@@ -12,7 +12,7 @@ from dependsim.sim import trees
 from dependsim.sim.errors import ModelError, NoAnswerError, naming, unknown
 from dependsim.sim.events import PROBABILITY_SLACK, Event, JobStream
 from dependsim.sim.measures import JOB_PROBES
-from dependsim.sim.parameters import bind_distribution, bind_node, settle
+from dependsim.sim.parameters import bind_distribution, bind_node, binder, settle
 from dependsim.sim.system import Formula, System
 from dependsim.sim.trees import Node
 
@@ -36,7 +36,7 @@ def bind(model: Model, given: Mapping[str, Any]) -> System:
         measures=model.measures,
         processes=tuple(model.processes),
         formula=model.formula and _Limited(model.formula, model.formula_measures),
-    ).map_nodes(lambda node: bind_node(node, values))
+    ).map_nodes(binder(values))
     for name, measure in system.measures.items():
         with naming(f"measure {name!r}"):
             for part in measure.walk():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal
@@ -153,11 +153,21 @@ def show_value(value: Any) -> str:
 
 def bind_node(node: Node, values: Mapping[str, Any]) -> Node:
     """The tree with the parameters' values in place."""
+    return binder(values)(node)
+
+
+def binder(values: Mapping[str, Any]) -> Callable[[Node], Node]:
+    """`bind_node` for many trees. A part that they share is bound once."""
+    known: dict[int, tuple[Node, Node]] = {}  # holds each node, to keep its id
 
     def bound(node: Node) -> Node:
-        args = tuple(map(bound, node.args))
+        if id(node) not in known:
+            known[id(node)] = node, trees.fold_top(filled(node, tuple(map(bound, node.args))))
+        return known[id(node)][1]
+
+    def filled(node: Node, args: tuple[Node, ...]) -> Node:
         if node.op not in PARAMETER_OPS:
-            return node._replace(args=args)
+            return Node(node.op, args, node.value)
         value = values[node.value[0]]
         if node.op == "item":
             return Node("table", args, value or (math.nan,))
@@ -166,7 +176,7 @@ def bind_node(node: Node, values: Mapping[str, Any]) -> Node:
         value = value.mean if node.op == "mean" else len(value) if node.op == "size" else value
         return Node("setting", value=float(value))
 
-    return trees.fold(bound(node))
+    return bound
 
 
 def bind_distribution(law: Distribution, values: Mapping[str, Any]) -> Distribution:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -36,6 +36,9 @@ class System:
     measures: Mapping[str, Measure]
     processes: tuple[Process, ...] = ()
     formula: Formula | None = None
+    # For processes: names that stand for several events, and variables that they may not set.
+    event_groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    read_only: frozenset[str] = frozenset()
 
     @cached_property
     def variable_index(self) -> dict[str, int]:

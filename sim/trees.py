@@ -96,9 +96,10 @@ def is_constant(node: Node) -> bool:
 
 
 def walk(node: Node) -> Iterator[Node]:
-    yield node
-    for arg in node.args:
-        yield from walk(arg)
+    pending = [node]
+    while pending:
+        yield (node := pending.pop())
+        pending += node.args[::-1]
 
 
 def reads(*nodes: Node) -> set[str]:
@@ -152,7 +153,13 @@ def fold(node: Node, *, settings: bool = False) -> Node:
     if not node.args:
         return node
     args = tuple(fold(arg, settings=settings) for arg in node.args)
-    node = node._replace(args=args)
+    return fold_top(Node(node.op, args, node.value), settings=settings)
+
+
+def fold_top(node: Node, *, settings: bool = False) -> Node:
+    """`fold`, for a tree whose arguments are folded already."""
+    if not (args := node.args):
+        return node
     if all(map(is_constant, args)):
         kind = "setting" if any(arg.op == "setting" for arg in args) else "number"
         return Node(kind, value=evaluate(node, {}))

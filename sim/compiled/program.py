@@ -23,6 +23,7 @@ from dependsim.sim.system import System
 from dependsim.sim.trees import NOW, ONE, ZERO, Node, apply, number
 
 _WIDE = 8  # from this many terms on, a running count beats working them all out
+_LARGE = 24  # a condition of more terms is kept in a variable, so that nested blocks cost log n
 RISKY = ("div", "pow", "exp", "log", "table")  # what can make a finite state infinite or NaN
 
 
@@ -141,7 +142,11 @@ class Program:
     def _narrow(self, node: Node) -> Node:
         """The tree, with a running count in place of each wide sum, `and` or `or`."""
         if len(node.args) < _WIDE or trees.uses(node, "now", "drawn"):
-            return node._replace(args=tuple(map(self._narrow, node.args)))
+            node = node._replace(args=tuple(map(self._narrow, node.args)))
+            is_large = node.op in trees.CONDITIONS and sum(1 for _ in trees.walk(node)) > _LARGE
+            return (
+                self._defined(node) if is_large and not trees.uses(node, "now", "drawn") else node
+            )
         if node.op == "add" and not range_of(node, self._ranges).whole:  # rounding would build up
             return node._replace(args=tuple(map(self._narrow, node.args)))
         if ("count", node) not in self._made:

@@ -50,6 +50,8 @@ class Simulation:
         for variable, value in values.items():
             name = variable.name if isinstance(variable, Variable | Parameter) else variable
             with naming(f"a process that sets {name!r} at time {self.env.now:.6g}"):
+                if name in system.read_only:
+                    raise ModelError("only components change it; a common cause can fail units")
                 new[name] = self._slot(name), float(self[Expression(to_node(value))])
                 binding.check_assigned(new[name][1])
         for slot, number in new.values():
@@ -60,7 +62,8 @@ class Simulation:
 
     def fired(self, *events: Event | str) -> simpy.Event:
         """A SimPy event to yield: the next firing of any of these. Its value is that one's name."""
-        names = event_names(events)
+        groups = self._system.event_groups
+        names = tuple(each for name in event_names(events) for each in groups.get(name) or [name])
         for name in names:
             if name not in self._system.event_index:
                 raise unknown("event", name, self._system.event_index)
