@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 import types
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -26,6 +28,19 @@ define double @dependsim_entry(i64 %a, i64 %b, i64 %c, i64 %d) {
 _LIBRARY = ("exp", "floor", "log", "log1p", "memcpy", "memmove", "memset", "pow", "sqrt")
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """numba makes many objects that live on, so looking for garbage among them is wasted time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_uncollected()
 def compile_function(source: str, function: str, name: str) -> Any:
     """numba's `cfunc` of a function in the source, which becomes a module of this name."""
     import numba
