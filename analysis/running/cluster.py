@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import asyncio
 import logging
 import pickle
 import time
 import uuid
-from concurrent.futures import CancelledError
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Future, wait
 from contextlib import suppress
 from typing import Any
 
@@ -48,31 +50,41 @@ class DaskPool(ExecutorPool):
             raise self._lost() from None
 
     def _receive(self, future: Any) -> Any:
-        while True:
+        # Dask's own timeout would cancel a slow transfer at every glance, so wait from outside.
+        arrival = self._begun(future.result)
+        try:
             self._count_workers()
-            try:
-                return future.result(timeout=GLANCE)
-            except TimeoutError:
-                if future.status == "error":
-                    raise future.exception() from None
-            except distributed.KilledWorker:
-                raise DependsimError(
-                    "several Dask workers died on one batch, perhaps for lack of memory"
-                ) from None
-            except _LOST:
-                if future.status == "error":
-                    raise
-                raise self._lost() from None
+            while not wait([arrival], GLANCE).done:
+                self._count_workers()
+            return arrival.result()
+        except distributed.KilledWorker:
+            raise DependsimError(
+                "several Dask workers died on one batch, perhaps for lack of memory"
+            ) from None
+        except _LOST:
+            if future.status == "error":
+                raise
+            raise self._lost() from None
+        finally:
+            arrival.cancel()
+
+    def _begun(self, request: Callable[[], Any]) -> Future[Any]:
+        """Make a request in the client's event loop, where it is awaited."""
+
+        async def answer() -> Any:
+            return await request()
+
+        if self._executor.status != "running":
+            raise self._lost()
+        return asyncio.run_coroutine_threadsafe(answer(), self._executor.loop.asyncio_loop)
 
     def _count_workers(self) -> None:
         """Follow the cluster's size, and notice a scheduler that has gone or has no workers."""
         if (now := time.monotonic()) - self._counted < _CENSUS_SECONDS:
             return
-        client, self._counted = self._executor, now
-        if client.status != "running":
-            raise self._lost()
+        self._counted = now
         try:
-            threads = client.sync(client.scheduler.ncores, callback_timeout=3 * CONNECT_SECONDS)
+            threads = self._begun(self._executor.nthreads).result(3 * CONNECT_SECONDS)
         except _LOST:
             raise self._lost() from None
         self.size = self._workers or sum(threads.values()) or 1

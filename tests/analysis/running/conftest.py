@@ -7,11 +7,13 @@ from dependsim.cli import command_line
 
 PAIR = """
 times = [5, 50]
+[parameters]
+life = "weibull(shape=1.5, mean=10)"
 [variables]
 working = 2
 [events.fail]
 when = "working > 0"
-after = "weibull(shape=1.5, mean=10)"
+after = "life"
 then = { working = "working - 1" }
 [events.repair]
 when = "working < 2"

@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 import time
+from itertools import product
 from types import SimpleNamespace
 
 import pytest
@@ -17,6 +18,12 @@ distributed = pytest.importorskip("distributed")
 from dependsim.analysis.running import cluster  # noqa: E402
 
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+COMMANDS = (
+    "run -n 30",
+    "sweep -n 30 --measure up --vary life.shape=1,2",
+    "coverage -n 10 --measure up --truth 0.95 --trials 5",
+    "optimize -n 30 --maximize up --vary life.shape=1:3 --whole --method simulate",
+)
 
 
 @pytest.fixture
@@ -83,12 +90,11 @@ def test_a_cluster_from_its_start_to_its_loss(dask, cli, pair, monkeypatch):
             assert ds.simulate(model, executor=client, **options).to_dict() == local
         assert len(client.nthreads()) == 1
 
-    coverage = "coverage", pair, "--measure", "up", "--truth", "0.99,0.95", "-n", 10, "--trials", 9
-    for command in [(*run, "-n", 5000), (*coverage, "--seed", 1, "--json")]:
-        for engine in ("numba", "simpy")[: 1 + (command[0] != "run")]:
-            local = cli(*command, "--engine", engine, "--workers", 1)
-            assert local.exit_code == 0
-            assert cli(*command, "--engine", engine, *remote).stdout == local.stdout
+    for command, engine in product(COMMANDS, ("numba", "simpy")):
+        command = *command.split(), pair, "--times", 9, "--engine", engine, "--seed", 1, "--json"
+        local = cli(*command, "--workers", 1)
+        assert local.exit_code == 0
+        assert cli(*command, *remote).stdout == local.stdout
 
     with monkeypatch.context() as patch:
         killing(dask.scheduler, patch)

@@ -140,7 +140,7 @@ def test_a_shared_damaged_or_read_only_cache_changes_no_result(cli, forked, pair
     racers = [forked(*command), forked(*command)]
     assert [racer.ended() for racer in racers] == [(0, expected)] * 2
     assert not list(Path("cache").glob("draft*"))
-    kernels = list(Path("cache").glob("*/__pycache__/*.nbc"))
+    kernels = list(Path("cache").glob("*.code"))
     assert kernels
     for kernel in kernels:
         kernel.write_bytes(kernel.read_bytes()[:1000])

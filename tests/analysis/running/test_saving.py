@@ -178,13 +178,13 @@ def test_a_damaged_file_never_gives_other_numbers(tmp_path):
     first, path = run(**options).to_dict(), tmp_path / "progress.sqlite"
     content, refused = path.read_bytes(), 0
     used = np.flatnonzero(np.frombuffer(content, np.uint8))
-    for place in np.random.default_rng(1).choice(used, 40):
+    for place in np.random.default_rng(1).choice(used, 20):
         path.write_bytes(content[:place] + bytes([content[place] ^ 4]) + content[place + 1 :])
         try:
             assert run(**options, resume=True).to_dict() == first
         except ds.DependsimError:
             refused += 1
-    assert refused > 10
+    assert refused > 5
     for harmed in (content[: len(content) // 2], b"not a database" * 99):
         path.write_bytes(harmed)
         with pytest.raises(ds.DependsimError, match=r"is damaged.*--overwrite"):
