@@ -58,14 +58,28 @@ class Shape(NamedTuple):
     def reach(self, side: int, evidence: float) -> float:
         """How far from the mean the extra value goes, above it (`side` 1) or below (−1).
 
-        It goes further on the side of a long tail, and much further if failures are few. The
-        second bound keeps one outlier from widening an interval that it has widened already.
+        It goes further on the side of a long tail, and much further if failures are few.
         The constants are tuned on the laws in `validation.coverage_tails`.
         """
         k = max(evidence, 1)
         scarcity = 24 / k * (1 - k / self.n) ** 2
         by_size = self.size * (min(max(0.3 + side * self.skewness, 0.1), 2.5) + scarcity)
-        return min(by_size, self.deviation * math.sqrt(self.n) * (0.26 + 7 / k + 25 / k**2))
+        return min(by_size, self.longest_reach(k))
+
+    def longest_reach(self, evidence: float) -> float:
+        """It keeps one outlier from widening an interval that it has widened already."""
+        k = max(evidence, 1)
+        return self.deviation * math.sqrt(self.n) * (0.26 + 7 / k + 25 / k**2)
+
+
+def hidden_tail(skewness: float) -> float:
+    """How many standard deviations out a small sample of this skewness may have a tail."""
+    return max(2 + 2.5 * min(skewness, 1.5), 0.0)
+
+
+def smallness(evidence: float) -> float:
+    """1 for a sample that could well lack its tail, and falling to 0 as it grows."""
+    return 20 / max(evidence, 20)
 
 
 def margin(shape: Shape, side: int, reach: float, tail: float) -> float:

@@ -6,7 +6,7 @@ import math
 
 from dependsim.analysis.experiment import Quantity
 from dependsim.analysis.intervals.classical import Limits
-from dependsim.analysis.intervals.guarded import Shape, crossing, margin
+from dependsim.analysis.intervals.guarded import Shape, crossing, hidden_tail, margin, smallness
 from dependsim.analysis.intervals.unseen import (
     BURST,
     counts_events,
@@ -80,10 +80,8 @@ class Variance:
     def limits(self, tail: float) -> Limits:
         shape, mean = self._shape, self._mean
         farthest = max(self._range.high - mean.value, mean.value - self._range.low)
-        # A small sample that lacks its tail has tame squares too, so the extra value lies at
-        # least this many standard deviations out.
-        deviations = 2 + 2.5 * min(abs(mean.shape.skewness), 1.5)
-        least = shape.mean * deviations**2 * 20 / max(self.evidence, 20)
+        # A sample that lacks its tail has tame squares too.
+        least = shape.mean * hidden_tail(abs(mean.shape.skewness)) ** 2 * smallness(self.evidence)
         reach = max(shape.reach(1, self.evidence), least)
         if self.evidence < 10:  # squares of a few failures say little about the next one
             unseen = max(mean.reach(1), mean.reach(-1))
@@ -150,6 +148,8 @@ class Ratio:
         unseen = 0.0 if self._evidence[top] else self._unseen(top)
         # a − r·b is at most a, so a rare b must not widen the limit that a sets.
         most = math.inf if self._signed else over.mean + max(over.reach(1, evidence), over.size)
+        # The spread of b can mask the skew of a, and with it the sign of a tail that was not seen.
+        hidden = over.deviation * hidden_tail(over.skewness) * smallness(evidence)
 
         def excess(distance: float) -> float:
             r = odds + way * distance
@@ -157,6 +157,8 @@ class Ratio:
             gap = distance * abs(under.mean)
             # Failures may be rare in a − r·b though common in a, so allow for one more at least.
             reach = max(shape.reach(side, evidence), shape.size * (side * shape.skewness > 2))
+            if not self._signed:
+                reach = max(reach, min(hidden, shape.longest_reach(evidence)))
             return margin(shape, side, unseen or min(reach, most + gap), tail) - gap
 
         if not self._combination(*(1, -odds)[::top]).deviation > 1e-7 * over.deviation:
