@@ -81,6 +81,8 @@ def _label(axes: Axes, across: str, cells: list[Cell], methods: list[str], unit:
         axes.set_xticks(sizes, [f"{n:,}" for n in sizes])
         axes.xaxis.set_minor_locator(ticker.NullLocator())
     elif across:
+        if across == "value":
+            axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
         axes.set_xlabel(with_unit(across, unit if across == "time" else ""))
     else:
         axes.set_xticks(range(len(methods)), methods, rotation=20, ha="right")
