@@ -35,6 +35,9 @@ class ByEvent:
     def __init__(self, system: System, chain: Chain, bounds: Mapping[str, Range]) -> None:
         self.system, self.bounds, self.is_whole = system, bounds, chain.space.is_complete
         self.rules = [rule for rule in chain.space.rules if rule.stages]
+        stuck = (chain.kinds == Kind.TIMED) & (np.diff(chain.weights.indptr) == 0)
+        self.may_stop = stuck.any() or not self.is_whole
+        self._guards: dict[str, None] = {}
         names = Names()
         variables = {name: names.new(name) for name in bounds}
         self.actions = {rule: names.new(rule.event.name) for rule in self.rules}
@@ -54,6 +57,9 @@ class ByEvent:
         counted = {action for tally in properties.tallies for action, _ in self._gains(tally)}
         for rule, action in self.actions.items():
             yield from self._commands(rule, action if action in counted else "")
+        if self.may_stop:  # Storm gives no reward in a state that has no command
+            guards = either([f"({guard})" for guard in self._guards])
+            yield f"  [] !({guards}) -> 1 : true; // nothing can happen"
         yield "endmodule\n"
         for condition, name in properties.labels.items():
             yield f'label "{name}" = {write.truth(condition)};'
@@ -85,6 +91,7 @@ class ByEvent:
     ) -> str:
         guard = trees.fold(apply("and", trees.ONE, *dict.fromkeys(guards)), settings=True)
         text = " & ".join([self.syntax.clause(guard), *phase])
+        self._guards[text] = None
         return f"  [{action}] {text} -> {self.syntax.term(rate)} : {' & '.join(updates) or 'true'};"
 
     def _limits(self, rule: Rule, branch: Branch) -> Iterator[Node]:

@@ -20,6 +20,7 @@ from dependsim.analysis.solvers.truncation import Partial, Stages
 from dependsim.sim import trees
 from dependsim.sim.errors import DependsimError, NoAnswerError, naming
 from dependsim.sim.model import Model
+from dependsim.sim.parameters import show_value
 from dependsim.sim.system import System
 
 _MOST_LISTED = 50_000
@@ -88,7 +89,7 @@ def to_prism(
             }
             body = modules.by_state(chain, tallies, properties)
     head = [f"{system.name}, exported by dependsim"]
-    head += [f"{name} = {value}"[:200] for name, value in system.parameters.items()]
+    head += [f"{name} = {show_value(value)}"[:200] for name, value in system.parameters.items()]
     if not chain.space.is_complete:
         head.append(f"Truncated: the states left out have probability about {lost:.1g} or less.")
     return Prism("\n".join([*map(comment, head), "\nctmc\n", *body, ""]), properties.text(initial))

@@ -10,6 +10,7 @@ from scipy import stats
 import dependsim as ds
 from dependsim.analysis.solvers import phases
 from dependsim.analysis.solvers.budget import Budget
+from dependsim.analysis.solvers.solver import Solver
 
 
 def close(expected, rel=1e-10):
@@ -304,3 +305,16 @@ def test_unlikely_paths_that_take_very_long_still_count(value):
     assert value(*attempts(0.56)) == close(1 / (1 - 0.5 / 0.56))
     with pytest.raises(ds.NoAnswerError, match="never settles"):
         value(*attempts(0.4))
+
+
+def test_a_vast_chain_is_refused_long_before_its_limit(independent):
+    model, ups, _ = independent(40)
+    model.measure("up", ds.long_run(ds.all_of(ups)))
+    budget = Budget(states=20_000, work=5e8)  # too little work to find so many states
+    with pytest.raises(ds.NoAnswerError, match=r"more than 20,000 states, with 'up0'.* by 'fail0'"):
+        Solver(model.bind(), budget).solve("up")
+
+
+def test_a_chain_just_within_the_limit_is_solved(independent, solution):
+    model, ups, _ = independent(10)
+    assert solution(model, ds.long_run(ds.all_of(ups)), budget=Budget(1024)).states == 1024

@@ -16,11 +16,11 @@ def storm_values(exported, folder):
     options = stormpy.BuilderOptions(build_full=True)
     options.set_exploration_checks()
     chain = stormpy.build_model(program, options=options)
-    environment = stormpy.Environment()  # its direct solver, since iteration stalls when stiff
-    direct = stormpy.environments.EquationSolverType.EIGEN
-    environment.solver().set_linear_equation_solver_type(direct)
     answers = {}
     for each in stormpy.parse_properties(exported.properties, program):
+        # Its iterative solvers stop early on a stiff chain, so it eliminates wherever it can.
+        environment = stormpy.Environment()
+        environment.solver().force_exact = not re.search("<=|I=", str(each))
         result = stormpy.model_checking(chain, each, environment=environment)
         answers[each.get_name()] = result.get_value(chain.initial_states[0])
     values = {}
@@ -76,11 +76,44 @@ def test_an_endless_queue_of_jobs(tmp_path):
     assert "Truncated" in ds.to_prism(model).model
 
 
-def test_availability(tmp_path):
-    erlang = {"hardware_life": "erlang(stages=3, mean=100)", "life_memory": "restart"}
-    for parameters in ({}, erlang):
-        model = ds.load("availability")
-        assert len(assert_storm_agrees(model, tmp_path, parameters=parameters, times=[5, 500])) == 5
+def exponential(**means):
+    return {name: f"exponential(mean={mean})" for name, mean in means.items()}
+
+
+AGEING = exponential(
+    aging_time=30, failure_time=90, repair_time=4, rejuvenation_time=2, rejuvenate_after=28
+)
+# A target, the parameters that make it Markov, and how many of its measures have properties.
+TARGETS = [
+    ("availability", {}, 5),
+    ("availability", {"hardware_life": "erlang(stages=3, mean=100)", "life_memory": "restart"}, 5),
+    ("multitask", {}, 1),
+    ("rejuvenation", AGEING, 11),
+    ("interaction", exponential(hardware_life=370) | {"initial_faults": 0}, 22),
+    ("standby", {}, 27),
+    ("combined", AGEING | {"hazard_decay": 1, "repair_decay": 1, "debug_success": 0}, 15),
+    ("debugging_study.toml", exponential(software_life=100), 5),
+    ("load_sharing.toml", {}, 14),
+    ("quorum.toml", {}, 12),
+    ("raid6.toml", {}, 15),
+    ("memory_leak.toml", exponential(restart_every=24, restart_time=0.05, recovery=1.5), 5),
+]
+
+
+@pytest.mark.parametrize(("target", "parameters", "count"), TARGETS, ids=[t[0] for t in TARGETS])
+def test_scenarios_and_examples(root, tmp_path, target, parameters, count):
+    model = ds.load(root / "examples" / target if "." in target else target)
+    model.default_measures = list(model.measures)
+    assert len(assert_storm_agrees(model, tmp_path, parameters=parameters)) >= count
+
+
+@pytest.mark.parametrize("example", ["gpu_training.toml", "web_tier.toml"])
+def test_examples_whose_other_delays_are_made_exponential(root, tmp_path, example):
+    text = (root / "examples" / example).read_text("utf-8")
+    text = re.sub(r"(fixed\(|(?:weibull|lognormal)\(.*?mean=)([\d.]+).*?\)", r"exponential(mean=\2)", text)
+    text = text.replace("after = 1\n", 'after = "exponential(mean=1)"\n')
+    (tmp_path / example).write_text(text.replace("default = 360", "default = 20"), "utf-8")
+    assert len(assert_storm_agrees(ds.load(tmp_path / example), tmp_path, times=[24])) >= 4
 
 
 def test_refusals(unit, tmp_path):
