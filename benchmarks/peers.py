@@ -42,9 +42,9 @@ def with_repyability(seed: int, replications: int = 10_000, horizon: float = 10_
 class Units(cb.Model):
     life: cb.Input[float] = inputs.dist.exponential(mean=100)
     repair: cb.Input[float] = inputs.dist.exponential(mean=3)
-    failed: cb.State[int] = 0
-    since: cb.State[float] = 0.0
-    downtime: cb.State[float] = 0.0
+    failed: int = 0
+    since: float = 0.0
+    downtime: float = 0.0
     unavailability: cb.Output[float]
 
     @cb.process(copies=3)
