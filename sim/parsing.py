@@ -87,6 +87,8 @@ def parse(
     if len(text) > MOST_CHARACTERS:
         raise ModelError(f"an expression may have at most {MOST_CHARACTERS:,} characters")
     text = " ".join(_TEXT_OR_COMMENT.sub(lambda found: found[1] or "", text).split())
+    if not text:
+        raise ModelError("it is empty")
     marked = _TEXT_OR_RESERVED.sub(lambda found: found[0] + _MARK * bool(found[1]), text)
     try:
         with warnings.catch_warnings():
