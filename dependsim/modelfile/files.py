@@ -120,7 +120,7 @@ def _flags(file: Table) -> dict[str, Any]:
         try:
             if option.multiple:
                 value = tuple(map(option.type, run.list_of(key, str)))
-            elif option.type is click.BOOL:
+            elif isinstance(option, click.Option) and option.is_flag:
                 value = run.get(key, bool)
             else:
                 run.get(key, float, str)

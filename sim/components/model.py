@@ -217,7 +217,10 @@ class ComponentModel(Model):
         return self._expand(parameters)[0]
 
     def bind(self, parameters: Mapping[str, Any] | None = None) -> System:
-        return self.expanded(parameters).bind(parameters)
+        plain, groups = self._expand(parameters)
+        own = {name for name in self.variables if ("variable", name) not in self.generated}
+        read_only = frozenset(plain.variables.keys() - own)
+        return replace(plain.bind(parameters), event_groups=groups, read_only=read_only)
 
     def __repr__(self) -> str:
         sizes = f"{len(self.components)} components, {len(self.measures)} measures"

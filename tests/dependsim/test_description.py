@@ -6,7 +6,6 @@ import pytest
 import dependsim as ds
 from dependsim.analysis.planning import ask, plan
 from dependsim.sim.compiled.program import Program
-from dependsim.sim.compiled.tabulation import Tabulated
 from dependsim.sim.compiled.unrolled import Unrolled
 
 AWKWARD = [
@@ -112,11 +111,15 @@ def test_names_stay_text_in_tables():
     assert "<b>" not in description._repr_html_()
 
 
-@pytest.mark.parametrize("kernel", [Tabulated, Unrolled])
-def test_names_never_reach_generated_source(kernel):
+def test_names_never_reach_generated_source():
     question = ask(awkward())
     (experiment,), _ = plan(question)
-    source = kernel(Program(question.system, experiment.observation)).source
+    source = Unrolled(Program(question.system, experiment.observation)).source
     assert "def " in source
     assert "zq" not in source
     assert "awkward" not in source
+
+
+def test_awkward_names_run(engine):
+    result = ds.simulate(awkward(), times=3, replications=2, engine=engine, workers=1, exact=False)
+    assert [result[name].estimate for name in AWKWARD] == [1, 1, 1, 0, 0, 0, 0]

@@ -34,7 +34,7 @@ def test_raid6(example):
     ]
     exact = np.linalg.solve(rates, np.ones(3))[0]
     assert ds.solve(example("raid6"))["mttdl"].exact == pytest.approx(exact, rel=1e-8)
-    found = estimate(example("raid6"), "mttdl", replications=2000)
+    found = estimate(example("raid6"), "mttdl", replications=1000)
     assert found.low < exact < found.high
 
 

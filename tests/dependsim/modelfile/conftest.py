@@ -21,7 +21,7 @@ def refusal(write):
 
     def refusal(content, name="model.toml"):
         path = write(content, name)
-        with pytest.raises(ds.ModelError) as caught:
+        with pytest.raises(ds.DependsimError) as caught:
             ds.load(path)
         assert str(caught.value).startswith(f"{path}: ")
         return str(caught.value).removeprefix(f"{path}: ")
