@@ -17,10 +17,13 @@ from dependsim.sim.rare.layout import START_KEY
 
 KNOWN = 16
 """Visits after which a context's moves are taken to be known."""
-_LEAK = 1e-9  # keeps the equations regular where a pilot has not yet seen the way out of a loop
+# Exits granted to each context. Without them a rare loop whose way out has not been seen would
+# seem endless, and so common, and no more trials would be sent there.
+_UNSEEN_EXITS = 0.02
 _LEAST_FLUX = 1e-120
 _LEAST_SPLIT = 1.5
 _UNROUND = 1.27  # with exactly one retrial each, all rows would agree and seem to show nothing
+_OVERSPENT = 50
 _UNCOMMON, _MATTERS = 0.5, 0.01
 _EXPLORING_STEPS, _DEFENSIVE_SHARE = 100, 0.3
 
@@ -37,7 +40,7 @@ class Chain:
 
         size, self.visits = len(survey.keys), survey.visits
         self._is_whole = survey.is_whole
-        chances = (1 - _LEAK) * survey.flows / survey.exits[survey.sources]
+        chances = survey.flows / (survey.exits[survey.sources] + _UNSEEN_EXITS)
         moves = csr_array((chances, (survey.sources, survey.targets)), shape=(size, size))
         self._inner = np.flatnonzero(survey.exits > 0)
         self.flux = self._solve(moves.T.tocsr(), 1.0 * (survey.keys == START_KEY))
@@ -96,6 +99,11 @@ class Chain:
         """In proportion to worth, with a share of the steps spread evenly in case that is wrong."""
         guessed = self._even(self.flux, _DEFENSIVE_SHARE * self._steps, self._ceiling)
         return self._at_least(guessed, _UNROUND)
+
+    @property
+    def most_steps(self) -> int:
+        """A pilot replication longer than this is spending its copies on a wrong guess at a flux."""
+        return int(_OVERSPENT * max(_EXPLORING_STEPS, self._steps))
 
     def exploring_copies(self, tolerance: float) -> Array:
         """Enough to visit each little-known context that could add more than the tolerance."""

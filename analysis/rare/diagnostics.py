@@ -11,8 +11,9 @@ from dependsim.analysis.rare.tuning import DOUBT, Tuned
 from dependsim.analysis.tally import Tally
 from dependsim.sim import trees
 from dependsim.sim.errors import listed
-from dependsim.sim.rare.contexts import FINE
+from dependsim.sim.rare.contexts import COARSEST, FINE
 from dependsim.sim.rare.engine import Search, forcing_table
+from dependsim.sim.rare.milestones import PAUSE
 
 _LEAST_EFFECTIVE = 30
 _MOST_OF_VARIANCE = 0.5
@@ -40,6 +41,11 @@ class Diagnosis(NamedTuple):
         if self.run.unexplored > DOUBT:
             doubts.append(
                 "the pilot runs could not explore every way to fail, so it may be too low"
+            )
+        elif self.run.sorting == COARSEST:
+            doubts.append(
+                "there are so many ways to fail that unlike ones were lumped together, so it may "
+                "be too low"
             )
         return doubts
 
@@ -124,4 +130,5 @@ def _decided_by_timing(search: Search) -> list[str]:
     while more := {name for name, node in assignments if trees.reads(node) & timed} - timed:
         timed |= more
     chances = [branch.probability for event in events for branch in event.branches]
+    timed -= {PAUSE}
     return sorted(timed & trees.reads(*search.score.nodes, *chances, *(e.when for e in events)))

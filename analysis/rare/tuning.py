@@ -27,7 +27,6 @@ _THOROUGH, _FEW_CONTEXTS = 1e-6, 500  # the share to aim for while it comes chea
 _ROOM, _MOST_VISITED = 2**16, 4000
 _LEAST_STEPS, _ROUND_STEPS, _MOST_STEPS, _MOST_ROUNDS = 100_000, 2000, 3_000_000, 400
 _DRIFT_STEPS, _DRIFT_ROWS, _DRIFT_ERRORS = 200_000, 16, 4.5
-_STEPS_A_PILOT_ROW, _STEPS_A_ROW = 2_000_000, 10**9
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +50,7 @@ class Sampler:
 
     def __init__(self, tuned: Tuned) -> None:
         self._search, contexts = tuned.search, Contexts.tuned(tuned.keys, tuned.copies)
-        self._engine = SplittingEngine(tuned.search, contexts, _STEPS_A_ROW)
+        self._engine = SplittingEngine(tuned.search, contexts)
 
     def run(self, seed: int, first: int, count: int, stop: Stop | None = None) -> Batch:
         search = self._search
@@ -120,7 +119,7 @@ def _check_settled(tuned: Tuned, chain: Chain) -> None:
 def _explore(search: Search) -> tuple[Chain, Words, int]:
     """Each round sends trials to the contexts that the last one only glimpsed."""
     contexts = Contexts(_ROOM)
-    engine = SplittingEngine(search, contexts, _STEPS_A_PILOT_ROW)
+    engine = SplittingEngine(search, contexts)
     rows = steps = 0
     goal, run = _ROUND_STEPS, engine.observation.run
     for _ in range(_MOST_ROUNDS):
@@ -138,6 +137,6 @@ def _explore(search: Search) -> tuple[Chain, Words, int]:
         if not survey.is_whole or visited > _MOST_VISITED or steps > _MOST_STEPS:
             break
         explored = chain.unexplored <= tolerance
-        contexts.want(chain.exploring_copies(tolerance))
+        contexts.want(chain.exploring_copies(tolerance), chain.most_steps)
         goal = steps + max(_ROUND_STEPS, KNOWN * visited // 2, steps if explored else steps // 16)
     return chain, survey.keys, steps

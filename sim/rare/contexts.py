@@ -17,7 +17,7 @@ from dependsim.sim.events import Event
 from dependsim.sim.measures import Measure
 from dependsim.sim.ranges import range_of, variable_ranges
 from dependsim.sim.rare.engine import Search
-from dependsim.sim.rare.milestones import with_phases, with_stages
+from dependsim.sim.rare.milestones import with_pauses, with_phases, with_stages
 from dependsim.sim.system import System
 from dependsim.sim.trees import ONE, ZERO, Node, apply, number
 
@@ -26,6 +26,7 @@ _MOST_SETTERS = 4
 
 FINE = ("every state", "kinds of variable")
 """The sortings in which a change to any whole-numbered variable shows."""
+COARSEST = "distance to failure"
 
 
 def sortings(search: Search) -> Iterator[tuple[str, Search]]:
@@ -43,10 +44,11 @@ def sortings(search: Search) -> Iterator[tuple[str, Search]]:
         FINE[0]: whole + binned,
         FINE[1]: [*gaps, states.damage, *states.changes_by_kind()],
         "terms of the condition": [*gaps, states.damage],
-        "distance to failure": [*distances, states.damage],
+        COARSEST: [*distances, states.damage],
     }
     for description, features in ways.items():
-        yield description, replace(search, system=system, key=_hashed([*features, stage, phase]))
+        keyed, key = with_pauses(system, _hashed([*features, stage, phase]))
+        yield description, replace(search, system=keyed, key=key)
 
 
 def _hashed(features: Iterable[Node]) -> Node:

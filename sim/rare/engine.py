@@ -34,6 +34,7 @@ from dependsim.sim.trees import Node
 
 _KINDS = {"at_time": layout.LEVEL, "accumulated": layout.INTEGRAL}
 _STACK_DEPTH, _MOST_STACK_WORDS = 4096, 2**24
+_MOST_STEPS = 10**9
 _CHANCES = "\tsplitting"
 
 Words = NDArray[np.int64]
@@ -91,6 +92,7 @@ class Contexts:
     """The number of copies in each context. Up to `room` more are added as a pilot meets them."""
 
     def __init__(self, room: int) -> None:
+        self.most_steps = np.array([_MOST_STEPS], np.int64)
         self.table = _HashTable(room, layout.CONTEXT_WORDS)
         self.moves: _HashTable | None = _HashTable(4 * room, layout.MOVE_WORDS)
 
@@ -120,18 +122,19 @@ class Contexts:
             all(table.words[layout.VACANCIES] for table in (self.table, self.moves)),
         )
 
-    def want(self, copies: Array) -> None:
-        """Set the copies, in the order of the latest survey."""
+    def want(self, copies: Array, most_steps: int = _MOST_STEPS) -> None:
+        """Set the copies, in the order of the latest survey, and the limit on one replication."""
+        self.most_steps[0] = most_steps
         self.table.numbers[self.table.used(), layout.WANTED] = copies
 
 
 class SplittingEngine(CompiledEngine):
     """A row's first `search.width` values count; the scores of timed ones are not yet summed up.
 
-    A replication that takes more than `most_steps` is cut short, and has −1 − steps as its events.
+    A replication that takes more than `contexts.most_steps` is cut short, and has −1 − steps as its events.
     """
 
-    def __init__(self, search: Search, contexts: Contexts, most_steps: int) -> None:
+    def __init__(self, search: Search, contexts: Contexts) -> None:
         probes = (search.score, Measure("key", (search.key,)), Measure("end", search.score.nodes))
         self.system = search.system
         self.observation = Observation(
@@ -139,7 +142,7 @@ class SplittingEngine(CompiledEngine):
         )
         self.program = _Program(self.system, self.observation)
         self.program.streams.append((_CHANCES, streams.UNIFORM))
-        self.kernel = _Tables(self.program, contexts, most_steps)
+        self.kernel = _Tables(self.program, contexts)
         self.routine = self.kernel.routine()
         self._idle = [_Workspace(self)]
 
@@ -157,9 +160,9 @@ class _Program(Program):
 
 
 class _Tables(Tabulated):
-    def __init__(self, program: Program, contexts: Contexts, most_steps: int) -> None:
+    def __init__(self, program: Program, contexts: Contexts) -> None:
         super().__init__(program)
-        self._contexts, self._most_steps = contexts, most_steps
+        self._contexts = contexts
 
     def routine(self) -> cache.Routine:
         return _routine()
@@ -178,7 +181,7 @@ class _Tables(Tabulated):
         header[layout.CLOCK_COUNT] = count
         header[layout.CHANCE_STREAM] = len(program.streams) - 1
         header[layout.LAST_POINT] = len(program.observation.times) - 1
-        header[layout.MOST_STEPS] = self._most_steps
+        header[layout.MOST_STEPS] = address(contexts.most_steps)
         header[layout.CONTEXTS] = address(contexts.table.words)
         header[layout.MOVES] = address(contexts.moves.words) if contexts.moves else 0
         trial = layout.TRIAL_WORDS + layout.WEAR_WORDS * count

@@ -337,7 +337,7 @@ def split(frame_address: int, first: int, count: int, _d: int) -> float:
                 return -1.0
             if status == GIVEN_UP or frame[STOP]:
                 return index
-            if status == OVERRUN or firings == tables[MOST_STEPS]:
+            if status == OVERRUN or firings == words_at(tables[MOST_STEPS])[0]:
                 firings = -1 - firings
                 break
             if status == ENDED:

@@ -21,7 +21,7 @@ from dependsim.sim.compiled.layout import TABLE_WORDS
     SAVED_WORDS,
     CONTEXTS,
     MOVES,  # 0 unless this is a pilot, which fills in both tables
-    MOST_STEPS,
+    MOST_STEPS,  # the address of this limit
     HEADER_WORDS,
 ) = range(TABLE_WORDS, TABLE_WORDS + 19)
 

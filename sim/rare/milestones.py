@@ -19,8 +19,10 @@ from dependsim.sim.rare.engine import forcing_table
 from dependsim.sim.system import System
 from dependsim.sim.trees import ONE, ZERO, Node, apply, number
 
+PAUSE = "\tpause"  # a tab keeps an added name apart from all of the user's
 _HAZARDS = np.arange(1.5, 60, 1.5)  # about one delay in 4.5 outlasts each, of those that reach it
 _NEARER, _MOST_PHASES = 4, 24
+_PAUSED = 2**46 + 1  # added to a key, to give one that no other state has
 
 
 def added_event(
@@ -93,6 +95,28 @@ def with_phases(system: System, times: Sequence[float]) -> tuple[System, Node]:
     )
     table = tuple(float(phases[index]) for index in kept[starts_array > 0])
     return system, Node("table", (trees.variable(name),), table)
+
+
+def with_pauses(system: System, key: Node) -> tuple[System, Node]:
+    """The system and its key, with a context of no duration after each move that timing decides.
+
+    A move's context is fixed before its time is known. Were it a harmless one, the move would end
+    retrials whose draw then turns out to be the harmful one that they were started for.
+    """
+    read, name = trees.reads(key), PAUSE
+    left = ((name, apply("add", apply("abs", key), number(_PAUSED))),)
+
+    def pausing(branch: Branch) -> Branch:
+        timed = (n for n, node in branch.assignments if trees.uses(node, "now", "drawn"))
+        return branch._replace(assignments=branch.assignments + left * bool(read & set(timed)))
+
+    events = tuple(replace(e, branches=tuple(map(pausing, e.branches))) for e in system.events)
+    if not any(name in event.writes for event in events):
+        return system, key
+    paused = apply("gt", trees.variable(name), ZERO)
+    events = (added_event(name, paused, [(name, ZERO)]), *events)
+    system = replace(system, variables={**system.variables, name: 0.0}, events=events)
+    return system, apply("where", paused, trees.variable(name), key)
 
 
 def _counter(name: str, ages: np.ndarray, when: Node, speed: Node) -> Event:

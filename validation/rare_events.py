@@ -1,0 +1,167 @@
+"""How often splitting's 95% intervals hold, and how many events they take to reach ±5%.
+
+`python -m dependsim.validation.rare_events` prints the table of docs/rare-events.md. It ends with
+status 1 if a case covers less than 90%, or if any run needs over ten million events.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import click
+import numpy as np
+
+from dependsim.analysis.exact import solve
+from dependsim.analysis.intervals import estimates
+from dependsim.analysis.planning import ask
+from dependsim.analysis.rare import diagnose, plan_rare
+from dependsim.analysis.running.runner import Runner
+from dependsim.analysis.stopping import Stopping
+from dependsim.scenarios import scenario
+from dependsim.sim.components.model import ComponentModel
+from dependsim.sim.distributions.families import erlang, weibull
+from dependsim.sim.model import Model
+
+PRECISION, MOST_EVENTS, LEAST_COVERAGE = 0.05, 10_000_000, 0.9
+
+
+@dataclass(frozen=True)
+class Case:
+    """A rare measure. Its true value is `formula`'s, or else that of `solve`."""
+
+    name: str
+    model: Callable[[], Model]
+    measure: str
+    time: float | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    formula: float | None = None
+
+    def truth(self) -> float:
+        if self.formula is not None:
+            return self.formula
+        asked = {"measures": self.measure, "times": self.time, "parameters": self.parameters}
+        return solve(self.model(), **asked)[self.measure].exact  # type: ignore[arg-type,return-value]
+
+
+class Outcome(NamedTuple):
+    """`events` and `half_width` are the most of any seed. `error` is that of `bias`."""
+
+    truth: float
+    coverage: float
+    half_width: float
+    events: int
+    pilot_events: int
+    bias: float
+    error: float
+    warned: float
+
+    @property
+    def passes(self) -> bool:
+        is_cheap = self.events + self.pilot_events <= MOST_EVENTS
+        return self.coverage >= LEAST_COVERAGE and self.half_width <= PRECISION and is_cheap
+
+
+def k_of_n(need: int, units: int, life: object, repair: object = None) -> Model:
+    model = ComponentModel(f"{need} of {units}")
+    model.system(up=model.component("unit", units=units, need=need, life=life, repair=repair))
+    return model
+
+
+def _weibull_case(need: int, units: int, time: float) -> Case:
+    failed = -math.expm1(-((time / 1000) ** 2))
+    binomial = sum(
+        math.comb(units, up) * (1 - failed) ** up * failed ** (units - up) for up in range(need)
+    )
+    return Case(
+        f"{need} of {units}, Weibull lives",
+        lambda: k_of_n(need, units, weibull(shape=2, scale=1000)),
+        "unreliability",
+        time,
+        formula=binomial,
+    )
+
+
+def _standby() -> Model:
+    return scenario("standby")
+
+
+def _erlang() -> Model:
+    return k_of_n(1, 3, erlang(stages=2, mean=1000), erlang(stages=2, mean=0.5))
+
+
+_LIVES = {"hardware_life": "exponential(rate=1e-5)", "software_life": "exponential(rate=2e-5)"}
+MARKOV = _LIVES | {"hardware_repair": "exponential(rate=1)", "software_repair": "exponential(rate=2)"}
+GENERAL = _LIVES | {"hardware_repair": "lognormal(mean=1, cv=1)", "software_repair": "fixed(0.5)"}
+
+CASES = (
+    *(
+        Case(f"`standby`, {repairs} repairs", _standby, measure, parameters=parameters)
+        for repairs, parameters in (("exponential", MARKOV), ("lognormal and fixed", GENERAL))
+        for measure in ("long_run_unavailability", "mttf")
+    ),
+    _weibull_case(3, 5, 21.5),
+    _weibull_case(15, 20, 75),
+    *(
+        Case("1 of 3, Erlang lives and repairs", _erlang, measure, time)
+        for measure, time in (("unreliability", 150), ("long_run_unavailability", None), ("mttf", None))
+    ),
+)
+
+
+def study(case: Case, seeds: range, workers: int | None = None) -> Outcome:
+    """What `simulate(rare=True, precision=0.05)` gives for each seed. All share one tuning."""
+    (experiment,), _ = plan_rare(ask(case.model(), case.parameters, case.measure, case.time))
+    stopping, truth, runs = Stopping(precision=PRECISION), case.truth(), []
+    with Runner(workers, progress=False) as runner:
+        for seed in seeds:
+            tally = runner.tally(experiment, seed, stopping)
+            (row,), ((record,), _) = estimates(tally, stopping.confidence), diagnose([tally])
+            assert row.estimate and row.low is not None and row.high is not None
+            holds, warned = row.low <= truth <= row.high, bool(record["warnings"])
+            runs.append((holds, row.width / 2 / row.estimate, tally.events, row.estimate, warned))
+    held, half_widths, events, values, warnings = np.array(runs).T
+    return Outcome(
+        truth,
+        held.mean(),
+        half_widths.max(),
+        int(events.max()),
+        record["pilot_events"],
+        values.mean() / truth - 1,
+        values.std(ddof=1) / truth / math.sqrt(len(seeds)),
+        warnings.mean(),
+    )
+
+
+def markdown(case: Case, outcome: Outcome) -> str:
+    cells = (
+        case.name,
+        f"`{case.measure}`" + ("" if case.time is None else f"({case.time:g})"),
+        f"{outcome.truth:.4g}",
+        f"{outcome.coverage:.1%}" + " FAILS" * (not outcome.passes),
+        f"{outcome.events:,}",
+        f"{outcome.pilot_events:,}",
+        f"{outcome.bias:+.2%} ± {outcome.error:.2%}",
+        f"{outcome.warned:.1%}",
+    )
+    return f"| {' | '.join(cells)} |"
+
+
+@click.command(help=__doc__)
+@click.option("--seeds", default=200, show_default=True, type=click.IntRange(2))
+@click.option("--workers", type=int)
+def main(seeds: int, workers: int | None) -> None:
+    click.echo("| model | measure | truth | coverage | events | pilot events | mean error | warned |")
+    click.echo("| --- | --- | --: | --: | --: | --: | --: | --: |")
+    passes = True
+    for place, case in enumerate(CASES):
+        outcome = study(case, range(place * seeds, (place + 1) * seeds), workers)
+        click.echo(markdown(case, outcome))
+        passes &= outcome.passes
+    raise SystemExit(not passes)
+
+
+if __name__ == "__main__":
+    main()
