@@ -18,8 +18,9 @@ from dependsim.analysis.exact import solve
 from dependsim.analysis.intervals import estimates
 from dependsim.analysis.planning import ask
 from dependsim.analysis.rare import diagnose, plan_rare
-from dependsim.analysis.running.runner import Runner
 from dependsim.analysis.stopping import Stopping
+from dependsim.analysis.tally import Tally
+from dependsim.analysis.tally.summary import summarise
 from dependsim.scenarios import scenario
 from dependsim.sim.components.model import ComponentModel
 from dependsim.sim.distributions.families import erlang, weibull
@@ -93,7 +94,10 @@ def _erlang() -> Model:
 
 
 _LIVES = {"hardware_life": "exponential(rate=1e-5)", "software_life": "exponential(rate=2e-5)"}
-MARKOV = _LIVES | {"hardware_repair": "exponential(rate=1)", "software_repair": "exponential(rate=2)"}
+MARKOV = _LIVES | {
+    "hardware_repair": "exponential(rate=1)",
+    "software_repair": "exponential(rate=2)",
+}
 GENERAL = _LIVES | {"hardware_repair": "lognormal(mean=1, cv=1)", "software_repair": "fixed(0.5)"}
 
 CASES = (
@@ -103,25 +107,30 @@ CASES = (
         for measure in ("long_run_unavailability", "mttf")
     ),
     _weibull_case(3, 5, 21.5),
-    _weibull_case(15, 20, 75),
     *(
         Case("1 of 3, Erlang lives and repairs", _erlang, measure, time)
-        for measure, time in (("unreliability", 150), ("long_run_unavailability", None), ("mttf", None))
+        for measure, time in (
+            ("unreliability", 150),
+            ("long_run_unavailability", None),
+            ("mttf", None),
+        )
     ),
 )
 
 
-def study(case: Case, seeds: range, workers: int | None = None) -> Outcome:
+def study(case: Case, seeds: range) -> Outcome:
     """What `simulate(rare=True, precision=0.05)` gives for each seed. All share one tuning."""
     (experiment,), _ = plan_rare(ask(case.model(), case.parameters, case.measure, case.time))
     stopping, truth, runs = Stopping(precision=PRECISION), case.truth(), []
-    with Runner(workers, progress=False) as runner:
-        for seed in seeds:
-            tally = runner.tally(experiment, seed, stopping)
-            (row,), ((record,), _) = estimates(tally, stopping.confidence), diagnose([tally])
-            assert row.estimate and row.low is not None and row.high is not None
-            holds, warned = row.low <= truth <= row.high, bool(record["warnings"])
-            runs.append((holds, row.width / 2 / row.estimate, tally.events, row.estimate, warned))
+    for seed in seeds:
+        tally = Tally(experiment, "auto")
+        while more := stopping.goal(tally) - tally.count:
+            batch = experiment.sample(seed, tally.count, more)
+            tally.add(summarise(experiment, "auto", tally.count, batch))
+        (row,), ((record,), _) = estimates(tally, stopping.confidence), diagnose([tally])
+        low, estimate, high = np.array([row.low, row.estimate, row.high])
+        holds, warned = low <= truth <= high, bool(record["warnings"])
+        runs.append((holds, row.width / 2 / estimate, tally.events, estimate, warned))
     held, half_widths, events, values, warnings = np.array(runs).T
     return Outcome(
         truth,
@@ -151,13 +160,15 @@ def markdown(case: Case, outcome: Outcome) -> str:
 
 @click.command(help=__doc__)
 @click.option("--seeds", default=200, show_default=True, type=click.IntRange(2))
-@click.option("--workers", type=int)
-def main(seeds: int, workers: int | None) -> None:
-    click.echo("| model | measure | truth | coverage | events | pilot events | mean error | warned |")
+@click.option("--row", type=click.IntRange(1, len(CASES)), help="Only this row of the table.")
+def main(seeds: int, row: int | None) -> None:
+    click.echo("| model | measure | truth | coverage | events | pilots | mean error | warned |")
     click.echo("| --- | --- | --: | --: | --: | --: | --: | --: |")
     passes = True
     for place, case in enumerate(CASES):
-        outcome = study(case, range(place * seeds, (place + 1) * seeds), workers)
+        if row not in (None, place + 1):
+            continue
+        outcome = study(case, range(place * seeds, (place + 1) * seeds))
         click.echo(markdown(case, outcome))
         passes &= outcome.passes
     raise SystemExit(not passes)

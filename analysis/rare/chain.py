@@ -91,7 +91,7 @@ class Chain:
         return flux and flux * self._ceiling / self._effort
 
     def lingers(self, time: float) -> bool:
-        """Whether paths can stay away from the common contexts that long, often enough to matter."""
+        """Whether paths can stay away from common contexts that long, often enough to matter."""
         slow = (self._lasting > time) & (self.visits >= KNOWN) & (self.flux < _UNCOMMON)
         return bool((self.flux[slow] > _MATTERS * self._scoring).any())
 
@@ -102,7 +102,7 @@ class Chain:
 
     @property
     def most_steps(self) -> int:
-        """A pilot replication longer than this is spending its copies on a wrong guess at a flux."""
+        """A pilot replication longer than this has copies that rest on a wrong flux."""
         return int(_OVERSPENT * max(_EXPLORING_STEPS, self._steps))
 
     def exploring_copies(self, tolerance: float) -> Array:
@@ -118,7 +118,7 @@ class Chain:
         return np.where(copies < _LEAST_SPLIT, 1.0, factor * copies)
 
     def _even(self, flux: Array, steps: float, ceiling: float) -> Array:
-        """Copies up to a ceiling, for as many visits to one context as to another, `steps` in all."""
+        """Copies up to a ceiling, for equally many visits to each context, `steps` in all."""
         if not len(flux):
             return flux
         possible = np.sort(np.minimum(flux * ceiling, max(1.0, float(self.flux.sum()) / 8)))

@@ -123,7 +123,7 @@ def _blind_spots(run: Tuned) -> list[str]:
 
 
 def _decided_by_timing(search: Search) -> list[str]:
-    """The variables that take their values from times, and on which a condition or the score rests."""
+    """The variables that take their values from times, and that a condition or the score reads."""
     events = search.system.events
     assignments = [pair for e in events for branch in e.branches for pair in branch.assignments]
     timed = {name for name, node in assignments if trees.uses(node, "now", "drawn")}

@@ -42,7 +42,7 @@ class SplitExperiment(Experiment):
 
 
 class UnsplitExperiment(Experiment):
-    """Plain sampling where splitting was asked for and would not help, so is not to be suggested."""
+    """Plain sampling under `--rare`. Its type keeps the notes from suggesting that flag."""
 
 
 @lru_cache(maxsize=8)

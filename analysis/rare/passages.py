@@ -37,7 +37,7 @@ def comes_soon(system: System, measure: Measure, events: int) -> bool:
 
 
 def as_long_run(whole: System, name: str) -> System:
-    """The system that starts afresh at the target, with the mean time as its measure of that name."""
+    """The system that starts afresh at the target, with the mean time as its measure `name`."""
     system = relevant_part(whole, [whole.measures[name]])
     afresh = [(variable, trees.number(value)) for variable, value in system.variables.items()]
     renewal = replace(
@@ -49,7 +49,7 @@ def as_long_run(whole: System, name: str) -> System:
 
 
 def check_steady(whole: System, name: str) -> None:
-    """Batches are far shorter than the mean time, so they stand for it only if nothing wears out."""
+    """Batches are far shorter than the mean time, and stand for it only if nothing wears out."""
     system = relevant_part(whole, [whole.measures[name]])
     target = system.measures[name].nodes[0]
     lasting = [

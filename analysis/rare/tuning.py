@@ -93,10 +93,10 @@ def tune(search: Search) -> Tuned:
     for sorting, keyed in sortings(search):
         chain, keys, steps = _explore(keyed)
         spent += steps
+        copies = chain.copies() if chain.mean else np.ones(len(keys))
+        tuned = Tuned(keyed, keys, copies, sorting, chain.mean, chain.unexplored, spent)
         if chain.unexplored <= DOUBT:
             break
-    copies = chain.copies() if chain.mean else np.ones(len(keys))
-    tuned = Tuned(keyed, keys, copies, sorting, chain.mean, chain.unexplored, spent)
     if search.jitter and chain.mean:
         _check_settled(tuned, chain)
     return tuned
@@ -130,7 +130,10 @@ def _explore(search: Search) -> tuple[Chain, Words, int]:
             rows, steps = rows + count, steps + taken
             count = run * math.ceil(min(4, (goal - steps) / taken) * count / run)
         survey = contexts.survey()
-        chain, visited = Chain(survey, bool(search.regeneration)), int(np.count_nonzero(survey.visits))
+        chain, visited = (
+            Chain(survey, bool(search.regeneration)),
+            int(np.count_nonzero(survey.visits)),
+        )
         tolerance = _THOROUGH if visited < _FEW_CONTEXTS and steps < _MOST_STEPS / 8 else DOUBT / 2
         if chain.unexplored <= tolerance and steps >= _LEAST_STEPS:
             break

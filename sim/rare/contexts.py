@@ -97,7 +97,7 @@ class _States:
         self.damage = trees.fold(Node("add", (ZERO, *changes)))
 
     def changes_by_kind(self) -> list[Node]:
-        """How many variables have left their initial value, of each set named alike but for digits."""
+        """How many variables have changed, of each set whose names differ only in digits."""
         kinds = defaultdict(list)
         for name in self.whole:
             changed = apply("ne", trees.variable(name), number(self._initial[name]))

@@ -131,7 +131,7 @@ class Contexts:
 class SplittingEngine(CompiledEngine):
     """A row's first `search.width` values count; the scores of timed ones are not yet summed up.
 
-    A replication that takes more than `contexts.most_steps` is cut short, and has −1 − steps as its events.
+    A replication that passes `contexts.most_steps` is cut short, with −1 − steps as its events.
     """
 
     def __init__(self, search: Search, contexts: Contexts) -> None:

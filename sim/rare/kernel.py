@@ -110,7 +110,7 @@ def _aim(tables: Any, event: int, outcome: int) -> None:
     """Make an outcome the trial's pending move.
 
     Where it leads is judged without the clock's draw, unless that draw is never changed. So a
-    retrial, which draws its own, gets the same number of copies as a trial that gets there unforced.
+    retrial, which draws its own, gets as many copies as a trial that gets there unforced.
     """
     trial, numbers = words_at(tables[TRIAL]), floats_at(tables[TRIAL])
     x = floats_at(tables[STATE_AT])

@@ -44,7 +44,11 @@ def with_stages(system: System) -> tuple[System, Node]:
     """
     if all((e.is_memoryless and not e.reads_drawn) or e.after.is_immediate for e in system.events):
         return system, ZERO
-    staged = [e for e in system.events if (e.reads_drawn or not e.failure) and forcing_table(e) is not None]
+    staged = [
+        e
+        for e in system.events
+        if (e.reads_drawn or not e.failure) and forcing_table(e) is not None
+    ]
     names = {event.name: f"{event.name}\tstage" for event in staged}
 
     def restarting(event: Event) -> Event:
