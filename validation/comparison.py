@@ -83,9 +83,10 @@ class Comparison:
 
     def cells(self) -> list[str]:
         """The exact value, the estimate and the interval, to the digits the samples support."""
-        exact = show_to_width(self.exact, self.width / 10)
+        width = self.width if math.isfinite(self.width) else abs(self.estimate)
+        exact = show_to_width(self.exact, width / 10)
         low, estimate, high = (
-            show_to_width(x, self.width) for x in (self.low, self.estimate, self.high)
+            show_to_width(x, width) for x in (self.low, self.estimate, self.high)
         )
         return [exact, estimate, "" if self.low is None else f"{low} to {high}"]
 

@@ -22,9 +22,8 @@ def plot_validation(outcome: Validation) -> Figure | None:
     rows = [row for row in outcome.comparisons if 0 < row.width < math.inf]
     if not rows:
         return None
-    figure, [axes] = plots.panels(1, outcome.title)
     cases = list(dict.fromkeys(row.case for row in rows))
-    figure.set_figheight(max(figure.get_figheight(), 1.8 + 0.16 * len(cases)))
+    figure, [axes] = plots.lanes([1 + 0.16 * len(cases)], outcome.title)
     axes.axvspan(-1, 1, color=plots.MUTED, alpha=0.12, linewidth=0, label="allowed")
     for index, engine in enumerate(("numba", "simpy")):
         own = [row for row in rows if row.engine == engine]
@@ -34,7 +33,7 @@ def plot_validation(outcome: Validation) -> Figure | None:
     if any(row.verdict == DISAGREES for row in rows):
         axes.set_xscale("symlog", linthresh=1)
     axes.set_yticks(range(len(cases)), cases, fontsize=7)
-    axes.set(ylim=(len(cases), -1), xlabel="estimate − exact, as a share of what is allowed")
+    axes.set(ylim=(len(cases), -1), xlabel="error, as a share of that allowed")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
 

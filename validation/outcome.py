@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from dependsim.validation.errata import Erratum
 
 _HEADER = ("case", "measure", "engine", "verdict", "exact", "estimate", "interval", "catches")
+_CAPTION = "Comparisons (`catches` is the smallest relative bias that a row would reveal)"
 
 
 @dataclass(frozen=True)
@@ -77,8 +78,7 @@ class Validation(Presentable):
 
     @property
     def answer(self) -> str:
-        lines = [f"{subject.capitalize()}: {finding}." for subject, finding in self._summary()]
-        return "\n".join(["FAILED" if self.failed else "PASSED", *lines])
+        return "\n".join(f"{name.capitalize()}: {finding}" for name, finding in self._summary())
 
     def records(self) -> list[dict[str, Any]]:
         return [{"case": row.case, **row.record()} for row in self.comparisons]
@@ -100,7 +100,7 @@ class Validation(Presentable):
             for e in self.errata
         ]
         displays = [
-            Display(_HEADER, _cells(self.comparisons), 4),
+            Display(_HEADER, _cells(self.comparisons), 4, _CAPTION),
             Display(("system", "subject", "as printed", "right", "verdict"), errata, 5, "Errata"),
             Display(
                 ("fault", "case", "verdict", "finding"),
@@ -109,14 +109,15 @@ class Validation(Presentable):
                 "Faults put in on purpose",
             ),
             Display(_HEADER, _cells(self.disagreements), 4, "Disagreements"),
-            Display(("result", "FAILED" if self.failed else "PASSED"), self._summary(), 2),
+            Display(("subject", "finding"), self._summary(), 2, "Summary"),
         ]
         return [display for display in displays if display.rows]
 
     def _summary(self) -> list[tuple[str, str]]:
-        verdicts, lines = Counter(row.verdict for row in self.comparisons), []
+        verdicts = Counter(row.verdict for row in self.comparisons)
+        lines = [("result", "FAILED" if self.failed else "PASSED")]
         if verdicts:
-            counts = "; ".join(f"{verdict}: {count}" for verdict, count in verdicts.most_common())
+            counts = "; ".join(f"{verdict} ({count})" for verdict, count in verdicts.most_common())
             lines.append((f"{verdicts.total()} comparisons", counts))
         if self.controls:
             caught = sum(control.caught for control in self.controls)
