@@ -76,7 +76,7 @@ def legend_below(figure: Figure) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
     if entries:
-        longest = max(map(len, entries)) + 4
+        longest = max(map(len, entries)) + 7
         across = max(1, int(12.5 * figure.get_figwidth()) // longest)
         figure.legend(
             entries.values(), entries, loc="outside lower center", ncols=across, frameon=False

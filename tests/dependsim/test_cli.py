@@ -1,11 +1,14 @@
 import csv
 import json
+import re
 import signal
 import subprocess
 import sys
 
 import pytest
 
+import dependsim as ds
+from dependsim.cli import command_line
 from dependsim.commands._options import numbers
 
 
@@ -72,6 +75,16 @@ def test_bad_input_gets_one_line_and_status_2(cli, arguments, message):
     assert (result.exit_code, result.stdout) == (2, "")
     assert message.lower() in result.stderr.lower()
     assert result.stderr.count("\n") == 1
+
+
+def test_the_reference_has_every_command_flag_and_public_name(root):
+    page = (root / "docs" / "commands.md").read_text(encoding="utf-8")
+    named = set(re.findall(r"`([-\w]+)", page))
+    commands = command_line.list_commands(None)
+    options = [p for name in commands for p in command_line.get_command(None, name).params]
+    flags = {flag for p in options for flag in (*p.opts, *p.secondary_opts) if flag[0] == "-"}
+    assert {*commands, *flags, *ds.__all__} - named == set()
+    assert {name for name in named if name.startswith("--")} - flags == set()
 
 
 def test_ranges_include_their_end_and_have_no_rounding_dust():
