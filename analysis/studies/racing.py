@@ -147,7 +147,12 @@ class Race:
         self.is_beaten = any(low > slack for low, _ in limits.values())
         level = self._sampling.confidence
         self._gains = {x: difference(read[best], read[x], level) for x in read if x != best}
-        self._as_good = {best} | {x for x, g in self._gains.items() if self._limits(g)[1] >= -slack}
+        # A rival may lead on these numbers, and then it is the one to fall short of.
+        known = [x for x in read if not math.isnan(read[x].value)]
+        leader = max(known, key=lambda x: self._goal.sign * read[x].value, default=best)
+        behind = [*self._gains.items(), *self._differences(leader, read).items()]
+        worse = {x for x, gain in behind if self._limits(gain)[1] < -slack}
+        self._as_good = {best} | (read.keys() - worse)
         self._gains[best] = replace(no_difference(read[best].row), method="best")
         self.notes = field[best].notes()
 

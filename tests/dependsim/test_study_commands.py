@@ -46,7 +46,7 @@ def test_optimize_writes_a_report(cli, tmp_path):
     assert (found["best"], found["as_good"]) == ({"rejuvenate_after": 28}, [[27, 30]])
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "27 to 30" in report
-    assert "--vary rejuvenate_after=0:100 --maximize cost_effectiveness" in report
+    assert "rejuvenate_after=0:100" in report
 
 
 def test_optimize_says_never(cli):

@@ -61,7 +61,7 @@ def hosted():
 
 @pytest.fixture
 def interrupt(monkeypatch):
-    """`interrupt(k)` has Ctrl-C come as the k-th fill of a tally begins. It returns the rows made."""
+    """`interrupt(k)` has Ctrl-C come as the k-th fill begins. It returns the rows that are made."""
     from dependsim.analysis.running.runner import Runner
     from dependsim.analysis.tally import Tally
 
