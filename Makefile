@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint typing-tree
+.PHONY: run test lint bench typing-tree
 
 run: .venv/product
 	$(BIN)/dependsim run availability --measure availability --out results/availability --overwrite
 
 test: .venv/test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -q
+
+# It needs a C compiler, `cc`, for the hand-written baseline.
+bench: .venv/bench
+	for name in speed startup solver fitting memory; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 lint: .venv/lint typing-tree
 	$(BIN)/ruff check .
@@ -27,6 +31,6 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/test .venv/lint: .venv/%: pyproject.toml | $(BIN)/python
+.venv/test .venv/lint .venv/bench: .venv/%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
