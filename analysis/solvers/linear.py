@@ -4,6 +4,7 @@ A state's total rate is always found by adding its rates, never by subtracting a
 the elimination of Grassmann, Taksar and Heyman. So stiffness costs no accuracy.
 """
 
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,11 @@ from dependsim.sim.errors import NoAnswerError
 
 Mask = NDArray[np.bool_]
 Sparse = Any
+# A method that yields the work of each step before it takes it, and returns None if it gives up.
+_Attempt = Generator[float, None, Array | None]
 
 _SMALL, _MOST_DENSE, _MOST_ENTRIES = 300, 4000, 20_000_000
+_MOST_SWEEPS = 20_000
 _TASK = "solving its equations"
 
 
@@ -84,23 +88,33 @@ def eliminated(rates: Sparse, chosen: Mask, totals: Array) -> tuple[Sparse, Spar
 
 
 def _visits(chances: Sparse, exits: Array, start: Array, budget: Budget) -> Array:
-    # Sweeps suit the wide, shallow chains of many components, and elimination the long, thin ones.
-    if len(start) > _SMALL and (found := _sweep(chances, exits, start, 200, budget)) is not None:
-        return found
-    if (found := _eliminate(chances, exits, start, budget)) is not None:
-        return found
-    if (found := _sweep(chances, exits, start, 20_000, budget)) is not None:
-        return found
+    """Sweeps suit the wide chains of many components, and elimination the thin or stiff ones.
+
+    Which will win is hard to foresee, so they take turns, each doing as much work as the other.
+    """
+    methods = [_eliminate, _sweep] if len(start) > _SMALL else [_eliminate]
+    steps = {attempt: next(attempt) for attempt in (m(chances, exits, start) for m in methods)}
+    totals = dict(steps)
+    while totals:
+        attempt = min(totals, key=totals.__getitem__)
+        budget.spend(steps[attempt], _TASK)
+        try:
+            steps[attempt] = next(attempt)
+            totals[attempt] += steps[attempt]
+        except StopIteration as end:
+            if end.value is not None:
+                return end.value  # type: ignore[no-any-return]
+            del totals[attempt]
     raise NoAnswerError(
         f"its {len(start):,} states are too entangled to eliminate, and mix too slowly to iterate"
     )
 
 
-def _eliminate(rates: Sparse, exits: Array, start: Array, budget: Budget) -> Array | None:
+def _eliminate(rates: Sparse, exits: Array, start: Array) -> _Attempt:
     """Remove sets of states until the rest fit a dense matrix; None if it fills up first."""
     steps = []
     while (size := len(start)) > _SMALL and (size > _MOST_DENSE or rates.nnz < size**2 / 40):
-        budget.spend(2e6 + 60 * rates.nnz, _TASK)
+        yield 2e6 + 60 * rates.nnz
         totals = rates.sum(axis=1) + exits
         chosen = unlinked(rates, np.ones(size, dtype=bool))
         if rates.nnz > _MOST_ENTRIES or rates.nnz * (size - _MOST_DENSE) > 2e9 * chosen.sum():
@@ -109,7 +123,7 @@ def _eliminate(rates: Sparse, exits: Array, start: Array, budget: Budget) -> Arr
         steps.append((chosen, into, start[chosen], totals[chosen]))
         exits = exits[~chosen] + into @ (exits[chosen] / totals[chosen])
         start = start[~chosen] + start[chosen] @ onward
-    budget.spend(3e4 * size + size**3 / 5, _TASK)
+    yield 3e4 * size + size**3 / 5
     times: Array = start @ _fundamental(rates.toarray(), exits)
     for chosen, into, entering, totals in reversed(steps):
         kept, times = times, np.empty(len(chosen))
@@ -134,12 +148,13 @@ def _fundamental(rates: Array, exits: Array) -> Array:
     return times
 
 
-def _sweep(chances: Sparse, exits: Array, start: Array, most: int, budget: Budget) -> Array | None:
+def _sweep(chances: Sparse, exits: Array, start: Array) -> _Attempt:
     """Gauss-Seidel on the chain that starts again whenever it leaves; None if that is too slow.
 
     Small changes prove nothing in a stiff chain, so it runs from two far-apart guesses until they
     agree in every state.
     """
+    yield 2e6 + 100 * chances.nnz
     from scipy.sparse.linalg import splu
 
     size, restart = len(start), start / start.sum()
@@ -149,15 +164,15 @@ def _sweep(chances: Sparse, exits: Array, start: Array, most: int, budget: Budge
     # An even guess would agree with the first by symmetry, on how twin parts share the mass.
     uneven = 1 + np.sin(np.arange(size) ** 2.0) / 2
     guesses, gap = np.column_stack([restart, uneven / uneven.sum()]), np.inf
-    for sweep in range(1, most + 1):
-        budget.spend(5e4 + 5 * chances.nnz + 50 * size, _TASK)
+    for sweep in range(1, _MOST_SWEEPS + 1):
+        yield 5e4 + 5 * chances.nnz + 50 * size
         new = forward.solve(behind @ guesses + np.outer(restart, exits @ guesses))
         new /= new.sum(axis=0)
         largest = np.maximum(new.max(axis=1), 1e-280)
         apart = np.maximum(abs(new[:, 0] - new[:, 1]), abs(new[:, 0] - guesses[:, 0])) / largest
         if apart.max() < 1e-13:
             return new[:, 0] * (start.sum() / (exits @ new[:, 0]))  # type: ignore[no-any-return]
-        if sweep % (most // 10) == 0:
+        if sweep % (_MOST_SWEEPS // 20) == 0:
             gap, before = abs(new[:, 0] - new[:, 1]).sum(), gap
             if gap > max(1e-13, before / 10):
                 return None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dependsim.analysis.solvers import jobs, slicing, timed, untimed
+from dependsim.analysis.solvers import jobs, phases, slicing, timed, untimed
 from dependsim.analysis.solvers.budget import Budget, NoValueError
 from dependsim.analysis.solvers.chain import Chain
 from dependsim.analysis.solvers.states import Kind, StateSpace
@@ -42,6 +42,7 @@ class Spaces:
         (system, node), general = quantity, general and self.general
         self.budget.spend(2e5 + 3e4 * len(system.events), "reading so large a model")
         part = slicing.sliced(system, trees.reads(node, target or trees.ZERO))
+        general = general and not all(phases.is_markov(event.after) for event in part.events)
         unread = node.op == "variable" and node.value not in trees.reads(target or trees.ZERO)
         name = node.value if tally and unread and slicing.is_tally(part, node.value) else None
         key = tuple(part.variables.items()), part.events, target, name, general

@@ -30,6 +30,10 @@ def stages(law: Distribution) -> tuple[Stage, ...] | None:
     return _unmixed(form) if len(onward) <= _MOST_MIXED_PHASES else None
 
 
+def is_markov(law: Distribution) -> bool:
+    return law.is_immediate or bool(stages(law))
+
+
 def _unmixed(form: Phases) -> tuple[Stage, ...] | None:
     """Uniformise at each of the law's rates in turn, fastest first, until no mass is left.
 
