@@ -12,6 +12,7 @@ import numpy as np
 
 from dependsim.analysis.options import optional_count
 from dependsim.analysis.planning import Question, ask
+from dependsim.analysis.presentation import Display
 from dependsim.analysis.result import Estimate, Result
 from dependsim.analysis.solvers.budget import MOST_STATES, Budget, NoValueError, TooLargeError
 from dependsim.sim.errors import DependsimError, NoAnswerError, listed, unknown
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from dependsim.analysis.solvers.solver import Solver
 
 METHODS = ("auto", "formula", "states")
+_MOST_REASONS = 4
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,20 @@ class Solved(Result):
     """What `solve` returns. Its table also has each value's `states` and truncation `bound`."""
 
     def records(self) -> list[dict[str, Any]]:
+        names = ("states", "bound", "bound_is_proven")
         return [
-            record | {name: getattr(row, name, None) for name in ("states", "bound")}
+            record | {name: getattr(row, name, None) for name in names}
             for record, row in zip(super().records(), self.estimates, strict=True)
         ]
+
+    def displays(self) -> list[Display]:
+        rows = [
+            replace(row, method=f"{row.method}, {row.states:,} state{'s' * (row.states != 1)}")
+            if isinstance(row, ExactValue)
+            else row
+            for row in self.estimates
+        ]
+        return Result.displays(replace(self, estimates=rows))
 
 
 def solve(
@@ -74,7 +86,7 @@ def solve(
                 break
     notes = [f"no exact value for {listed(n)}: {why}{do}" for (why, do), n in refusals.items()]
     if notes and (question.chosen or not rows):
-        raise NoAnswerError(notes[0])
+        raise NoAnswerError(".\n".join(notes[:_MOST_REASONS]))
     system, notes = question.system, _truncation_notes(rows) + notes
     return Solved(system.name, system.parameters, rows, notes, time_unit=question.time_unit)
 

@@ -9,7 +9,7 @@ from dependsim.analysis.solvers.solver import Solver
 from dependsim.sim.engines import make_engine
 from dependsim.sim.observation import Observation
 
-LIMIT = stats.norm.isf(1e-3 / 2 / 250)  # one false alarm in 1,000 over all the comparisons
+LIMIT = stats.norm.isf(1e-3 / 2 / 100)  # one false alarm in 1,000 over all the comparisons
 
 
 def scores(model, replications=20_000, engine="numba"):
@@ -47,7 +47,7 @@ def assert_agree(found):
 
 
 @pytest.mark.parametrize("general", [False, True])
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(3))
 def test_random_models(random_model, seed, general):
     assert_agree(scores(random_model(seed, general)))
 

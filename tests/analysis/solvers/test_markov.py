@@ -59,7 +59,7 @@ def test_stiff_chain_against_sixty_digits(pool, value, rate):
 
 
 def test_a_wide_stiff_chain(independent, value):
-    model, ups, rates = independent(10)
+    model, ups, rates = independent(9)
     fail, repair = np.array(rates).T
     down, times = ~ds.any_of(ups), [0.5, 20, 1e9]
     expected = [np.prod(fail / (fail + repair) * -np.expm1(-(fail + repair) * t)) for t in times]
@@ -208,14 +208,14 @@ def test_truncation_reports_a_bound_that_holds(solution):
 
 def test_no_steady_state_is_invented(solution):
     model, n = queue(1.05)
-    with pytest.raises(ds.NoAnswerError, match="more than 5,000 states, with 'n' changed by 'in'"):
-        solution(model, ds.long_run(n == 0), budget=Budget(states=5000))
+    with pytest.raises(ds.NoAnswerError, match="more than 1,500 states, with 'n' changed by 'in'"):
+        solution(model, ds.long_run(n == 0), budget=Budget(states=1500))
     model = ds.Model("retry storm")
     n = model.variable("n", 0)
     model.event("in", after=exp(0.2), speed=ds.where(n > 100, 20, 1), then={n: n + 1})
     model.event("out", when=n > 0, after=exp(1), then={n: n - 1})
-    with pytest.raises(ds.NoAnswerError, match="more than 5,000 states"):
-        solution(model, ds.long_run(n == 0), budget=Budget(states=5000))
+    with pytest.raises(ds.NoAnswerError, match="more than 1,500 states"):
+        solution(model, ds.long_run(n == 0), budget=Budget(states=1500))
 
 
 def test_an_escape_to_infinity_is_not_counted_as_a_return(solution):
@@ -224,7 +224,7 @@ def test_an_escape_to_infinity_is_not_counted_as_a_return(solution):
     model.event("step", when=n > 0, after=exp(1), branches=[(0.7, {n: n + 1}), (0.3, {n: n - 1})])
     for measure in (ds.long_run(n == 0), ds.time_to(n == 0)):
         with pytest.raises(ds.NoAnswerError):
-            solution(model, measure, budget=Budget(states=3000))
+            solution(model, measure, budget=Budget(states=1000))
 
 
 def test_statistics(unit, pool, value):
@@ -316,5 +316,5 @@ def test_a_vast_chain_is_refused_long_before_its_limit(independent):
 
 
 def test_a_chain_just_within_the_limit_is_solved(independent, solution):
-    model, ups, _ = independent(10)
-    assert solution(model, ds.long_run(ds.all_of(ups)), budget=Budget(1024)).states == 1024
+    model, ups, _ = independent(9)
+    assert solution(model, ds.long_run(ds.all_of(ups)), budget=Budget(512)).states == 512

@@ -110,7 +110,9 @@ def test_scenarios_and_examples(root, tmp_path, target, parameters, count):
 @pytest.mark.parametrize("example", ["gpu_training.toml", "web_tier.toml"])
 def test_examples_whose_other_delays_are_made_exponential(root, tmp_path, example):
     text = (root / "examples" / example).read_text("utf-8")
-    text = re.sub(r"(fixed\(|(?:weibull|lognormal)\(.*?mean=)([\d.]+).*?\)", r"exponential(mean=\2)", text)
+    text = re.sub(
+        r"(fixed\(|(?:weibull|lognormal)\(.*?mean=)([\d.]+).*?\)", r"exponential(mean=\2)", text
+    )
     text = text.replace("after = 1\n", 'after = "exponential(mean=1)"\n')
     (tmp_path / example).write_text(text.replace("default = 360", "default = 20"), "utf-8")
     assert len(assert_storm_agrees(ds.load(tmp_path / example), tmp_path, times=[24])) >= 4

@@ -41,7 +41,11 @@ CASES = {
     ),
     "rejuvenation": ("rejuvenation", {}, 5),
     "exponential timer": ("rejuvenation", HUANG, 5),
-    "timer from restart": ("rejuvenation", HUANG | {"rejuvenate_after": 50, "timer_from": "restart"}, 5),
+    "timer from restart": (
+        "rejuvenation",
+        HUANG | {"rejuvenate_after": 50, "timer_from": "restart"},
+        5,
+    ),
     "continuous wear": ("rejuvenation", {"failure_time": "weibull(shape=2, mean=90)"}, 5),
     "interaction": ("interaction", {}, 18),
     "eight states": ("interaction", EIGHT_STATES, 22),
