@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from importlib import import_module
 from typing import Any, Unpack
 
 from dependsim.analysis.exact import with_exact
@@ -105,6 +106,7 @@ def estimate(
     experiments, notes = runner.call(planner, question, engine, max_events, method)
     check_method(method, experiments)
     tallies = [Tally(experiment, method) for experiment in experiments]
+    import_module("scipy.special")  # intervals need it, and after Ctrl-C it would be waited for
     try:
         for tally, file in zip(tallies, values_files(values, experiments), strict=True):
             runner.fill(tally, seed, stopping, values=file)

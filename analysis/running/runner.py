@@ -86,7 +86,8 @@ class Runner:
 
     def __exit__(self, *_: object) -> None:
         self._bar.close()
-        self._closing.close()
+        with self._closing:
+            self._stop_pools()
 
     def seed(self, seed: int | None) -> int:
         """The seed given; else that of the run being resumed; else a new one."""
@@ -131,6 +132,7 @@ class Runner:
         with ExitStack() as ending:
             if step:
                 ending.callback(step.save)
+            ending.enter_context(self._stopping_at_ctrl_c())
             if values:
                 ending.enter_context(values.writing())
                 for piece in batches.rows(values.count, tally.count):  # those the file lacks
@@ -190,8 +192,20 @@ class Runner:
         kind = kind if self._executor is None else "executor"
         if kind not in self._pools:
             self._pools[kind] = self._started(kind)
-            self._closing.callback(self._pools[kind].close)
         return self._pools[kind]
+
+    def _stop_pools(self) -> None:
+        while self._pools:
+            self._pools.popitem()[1].close()
+
+    @contextmanager
+    def _stopping_at_ctrl_c(self) -> Iterator[None]:
+        """Free the cores for the partial estimates."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            self._stop_pools()
+            raise
 
     def _started(self, kind: str) -> Pool:
         if kind in ("threads", "thread"):
