@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ from dependsim.analysis.options import checked_count
 from dependsim.analysis.planning import ask
 from dependsim.analysis.presentation import Display, show_to_width
 from dependsim.analysis.result import Estimate, Interrupted, Result
+from dependsim.analysis.running.progress import Progress
 from dependsim.sim.distributions.base import Array
 from dependsim.sim.errors import DependsimError, listed
 from dependsim.sim.model import Model
@@ -92,18 +94,20 @@ def propagate(
     best = {**parameters, **{name: each.fitted_value for name, each in fitted.items()}}
     result = simulate(model, parameters=best, **options)
     assert result.confidence is not None
+    bar = Progress(options.get("progress", True))
     try:
         evaluate = _Evaluator(simulate, model, result, options)
         centre = evaluate(best)
         answers = np.full((draws, len(centre)), np.nan)
-        for answer, points in zip(answers, draw_points(fitted, draws, result.seed), strict=True):
-            try:
-                answer[:] = evaluate(best | {k: fitted[k].build(x) for k, x in points.items()})
-            except (DependsimError, ArithmeticError):
-                continue
+        for done, points in enumerate(draw_points(fitted, draws, result.seed)):
+            bar.update("draws of the fit", done, draws)
+            with suppress(DependsimError, ArithmeticError):  # the draw then has no answer
+                answers[done] = evaluate(best | {k: fitted[k].build(x) for k, x in points.items()})
     except KeyboardInterrupt:
         note = "interrupted before the uncertainty of the fit was found"
         raise Interrupted(replace(result, notes=[*result.notes, note], partial=True)) from None
+    finally:
+        bar.close()
     rows = []
     for row, own, drawn in zip(result.estimates, centre, answers.T, strict=True):
         low, high = _interval(row, own, drawn, result.confidence)

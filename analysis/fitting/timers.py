@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import betaincinv
 
 from dependsim.analysis import ttt
 from dependsim.analysis.fitting.families import LIFETIME_FAMILIES
@@ -23,6 +24,9 @@ from dependsim.sim.errors import DependsimError, NoAnswerError, unknown
 OBJECTIVES = ("cost_effectiveness", "availability")
 RESAMPLES, DRAWS = 1000, 200
 _BATCH = 50
+# The optimism of a peak on a rough curve grows as its noise's variance to the power 2/3. A resample
+# has twice the variance, and shows the half that is from its own noise: 2^(−1/3) of the truth.
+_UNSEEN_OPTIMISM = 2 ** (1 / 3)
 _MOST_TIMES = 2000  # a larger sample is grouped for the bootstrap
 
 
@@ -120,9 +124,24 @@ def nonparametric(
     low, high = (ends[first], ends[last + 2]) if stakes.can_pay else (time, time)
     with np.errstate(invalid="ignore"):
         least, most = apparent / np.quantile(np.nan_to_num(seeming / real, nan=1.0), tails[::-1])
-    earns = np.clip(apparent - np.mean(seeming - real), least, most)
+    limits = [least, most, *_binomial_limits(sample, curve, stakes, time, tails)]
+    least, most = min(limits), max(limits)
+    earns = np.clip(apparent - _UNSEEN_OPTIMISM * np.mean(seeming - real), least, most)
     worths = map(stakes.worth, (apparent, earns, least, most))
     return Timer(time, float(min(low, time)), float(max(high, time)), *worths)
+
+
+def _binomial_limits(
+    sample: Lifetimes, curve: ttt.Transform, stakes: Stakes, time: float, tails: list[float]
+) -> list[float]:
+    """The timer's yield at Clopper-Pearson limits for failing first: few failures resample badly."""
+    place = np.searchsorted(curve.times, time)
+    if not 0 < (chance := curve.probability[place]) < 1:
+        return []
+    spared = (sample.failures @ (sample.times > time)) + (sample.censored @ (sample.times >= time))
+    failed = spared * chance / (1 - chance)  # under censoring, Peto's effective number
+    chances = betaincinv([failed, failed + 1], [spared + 1, spared], tails)
+    return list(stakes.yields(curve.area[place], chances))
 
 
 def best_of_each(times: Array, failures: Array, censored: Array, stakes: Stakes) -> Array:

@@ -28,12 +28,14 @@ def test_the_timer_earns_its_known_share_of_the_optimum(size, share, digit):
     assert real.mean() == pytest.approx(share, abs=digit / 2 + 3.3 * real.std() / 1000**0.5)
 
 
-def test_the_correction_removes_most_of_the_optimism():
+def test_the_correction_removes_the_optimism():
     real, seeming = STUDY["shares"](30, 1000, np.random.default_rng(2))
-    error, timer_held, _ = STUDY["corrections"](30, 200, np.random.default_rng(3))
-    assert np.mean(seeming - real) > 0.09
-    assert abs(error.mean()) < np.mean(seeming - real) / 2 + 2 * error.std() / 200**0.5
-    assert timer_held.mean() > 0.95 - 3.3 * (0.95 * 0.05 / 200) ** 0.5
+    error, *held = STUDY["corrections"](30, 200, np.random.default_rng(3))
+    assert np.mean(seeming - real) == pytest.approx(
+        0.09, abs=0.005 + 3.3 * seeming.std() / 1000**0.5
+    )
+    assert abs(error.mean()) < 3.3 * error.std() / 200**0.5 < 0.05
+    assert np.mean(held, axis=1).min() > 0.95 - 3.3 * (0.95 * 0.05 / 200) ** 0.5
 
 
 @pytest.mark.parametrize("objective", ["cost_effectiveness", "availability"])

@@ -157,7 +157,7 @@ def _periods(table: Table, counts: Array) -> tuple[Array, float, str]:
     if read.dated:
         table.notes.append("each date was taken to open its period, which lasts until the next")
         ends = np.empty(len(values))
-        ends[order] = np.append(values[order][1:], values.max() + widths[-1])
+        ends[order] = np.append(values[order][1:], _next_date(values[order]))
         last = ends[values <= until].max(initial=first)
         return read.length(ends - first), float(read.length(last - first)), read.unit
     origin = 0.0
@@ -168,3 +168,11 @@ def _periods(table: Table, counts: Array) -> tuple[Array, float, str]:
         table.check((values == 0) & (counts > 0), column, "ends a period of no length")
         table.notes.append("the periods differ in length; each was taken to end at its time")
     return values - origin, until - origin, read.unit or "periods" * bool(even and widths[0] == 1)
+
+
+def _next_date(dates: Array) -> float:
+    """The one that would follow these rising dates, in seconds. Months differ in length."""
+    months = dates.astype("datetime64[s]").astype("datetime64[M]")
+    if np.all(months.astype("datetime64[s]").astype(float) == dates):
+        return float((months[-1] + (months[-1] - months[-2])).astype("datetime64[s]").astype(float))
+    return float(2 * dates[-1] - dates[-2])

@@ -51,7 +51,7 @@ def test_lifetimes(table, text, hints, failures, censored):
         ("interval,failed / 1,1 / 2,1 / 4,0", {}, [1, 3], 7, None),
         ("date / 2024-01-03 / 2024-01-09", {"since": "2024-01-01"}, [2, 8], 8, None),
         ("date,time / 2024-01-01,12:00 / 2024-01-03,18:00", {}, [2.25], 2.25, None),
-        ("month,failures / Jan 2024,9 / Feb 2024,5", {}, [31, 62], 62, [9, 5]),
+        ("month,failures / Jan 2024,9 / Feb 2024,5", {}, [31, 60], 60, [9, 5]),
         ("week,total failures / 1,9 / 2,14 / 3,15", {}, [1, 2, 3], 3, [9, 5, 1]),
     ],
 )
