@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from dependsim.analysis.studies.sensitivities import Effect, Sensitivity
 
 _MOST_MEASURES, _MOST_BARS = 6, 12
+_SIDES = ("baseline", "versus")
 _GOOD = "#009e73"
 
 
@@ -42,6 +44,15 @@ def whiskers(axes: Axes, x: Any, rows: Sequence[Estimate], label: str = "", inde
     axes.vlines(x, low, high, style["color"], linewidth=7, alpha=0.25)
     if not np.isnan(exact := column(rows, "exact")).all():
         axes.plot(x, exact, "_", color=EXACT, label="exact", markersize=14)
+
+
+def curve(axes: Axes, x: Any, rows: Sequence[Estimate], label: str, index: int) -> None:
+    """Estimates with their band. The exact values are dotted, in a darker shade of their colour."""
+    plots.band(axes, x, *limits(rows), label=label, index=index)
+    if not np.isnan(exact := column(rows, "exact")).all():
+        shade = 0.55 * np.array(to_rgb(plots.series(index)["color"]))
+        axes.plot(x, exact, ":", color=shade, linewidth=1.4)
+        axes.plot([], [], ":", color=EXACT, linewidth=1.4, label="exact curve")
 
 
 def readable(axes: Axes, rows: Sequence[Estimate], *, over_time: bool = False) -> None:
@@ -74,7 +85,11 @@ def plot_comparison(result: Comparison) -> Figure:
             for index, side in enumerate(sides):
                 whiskers(both, [index], side, labels[index], index)
             whiskers(apart, [0], rows, change, 2)
-            both.set(xticks=[0, 1], xticklabels=["baseline", "versus"], xlim=(-0.6, 1.6))
+            ticks = [
+                plots.wrapped(f"{side}\n{text}", 22)
+                for side, text in zip(_SIDES, labels, strict=True)
+            ]
+            both.set(xticks=[0, 1], xticklabels=ticks, xlim=(-0.6, 1.6))
             apart.set(xticks=[0], xticklabels=["versus − baseline"])
         else:
             times = column(rows, "time")
@@ -83,12 +98,11 @@ def plot_comparison(result: Comparison) -> Figure:
                 (both, sides[1], labels[1]),
                 (apart, rows, change),
             ]
-            for index, (axes, curve, label) in enumerate(curves):
-                plots.band(axes, times, *limits(curve), label=label, index=index)
-                plots.exact_line(axes, times, column(curve, "exact"))
+            for index, (axes, line, label) in enumerate(curves):
+                curve(axes, times, line, label, index)
                 axes.set_xlabel(plots.with_unit("time", result.time_unit))
         both.set_ylabel(plots.wrapped(rows[0].label if len(rows) == 1 else name, 26))
-        apart.set_ylabel("difference")
+        apart.set_ylabel(plots.wrapped(f"difference in\n{name}", 26))
         readable(both, [*sides[0], *sides[1]], over_time=len(rows) > 1)
     plots.legend_below(figure)
     return figure
@@ -107,7 +121,7 @@ def plot_tornadoes(result: Sensitivity) -> Figure:
         _tornado(axes, rows[:_MOST_BARS], result.level)
         text = f"change in {rows[0].label} from {rows[0].centre.in_words(None).partition(';')[0]}"
         text += f" (the largest {_MOST_BARS} of {len(rows)})" * (len(rows) > _MOST_BARS)
-        axes.set_xlabel(plots.wrapped(text, int(7.5 * figure.get_figwidth())))
+        axes.set_xlabel(plots.wrapped(text, int(8.5 * figure.get_figwidth())))
     plots.legend_below(figure)
     return figure
 
@@ -152,7 +166,7 @@ def plot_optimum(result: Optimum) -> Figure:
         near = rows[max(good[0] - 2, 0) : good[-1] + 3]
         near = [row for row in rows if low - margin <= row.setting <= high + margin or row in near]
     whole.set_ylabel(plots.wrapped(result.optimum.label, 26))
-    _curve(whole, rows, result)
+    _candidates(whole, rows, result)
     if result.never:
         whole.axhline(result.never.number, color=ACCENT, linestyle=":", label="never")
     readable(whole, result.estimates)
@@ -162,7 +176,7 @@ def plot_optimum(result: Optimum) -> Figure:
         close.remove()
         whole.set_subplotspec(whole.get_gridspec()[:, :])  # type: ignore[index]
     elif result.engine is None:
-        _curve(close, near, result)
+        _candidates(close, near, result)
         close.set_ylabel("the same, near the best")
         plots.nines(close, column(near, "exact"))
     else:
@@ -176,7 +190,7 @@ def plot_optimum(result: Optimum) -> Figure:
     return figure
 
 
-def _curve(axes: Axes, rows: Sequence[Candidate], result: Optimum) -> None:
+def _candidates(axes: Axes, rows: Sequence[Candidate], result: Optimum) -> None:
     if result.engine is None:
         marker = "o" if result.span.whole and len(rows) < 25 else ""
         x, y = column(rows, "setting"), column(rows, "exact")

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from dependsim.analysis import plots
-from dependsim.analysis.studies.figures import column, heading, limits, readable, whiskers
+from dependsim.analysis.studies.figures import column, curve, heading, readable, whiskers
 from dependsim.analysis.studies.variants import label, shown
 from dependsim.sim.distributions.families import never
 
@@ -86,8 +86,7 @@ def _line(axes: Axes, x: Any, rows: Sequence[Point], name: str, index: int) -> N
     if len(rows) == 1:
         whiskers(axes, x, rows, name, index)
         return
-    plots.band(axes, x, *limits(rows), label=name, index=index)
-    plots.exact_line(axes, x, column(rows, "exact"))
+    curve(axes, x, rows, name, index)
     if x[0] > 0 and x[-1] >= 50 * x[0] and np.median(x) < x[-1] / 4:
         axes.set_xscale("log")
     elif (x == x.round()).all():
@@ -103,7 +102,7 @@ def _numbers(axes: Axes, rows: Sequence[Point], parameter: str, name: str, index
     for row in rows:
         if row.settings[parameter] == never and np.isfinite(level := column([row], "estimate")[0]):
             color = plots.series(index)["color"]
-            axes.axhline(level, color=color, linestyle=":", linewidth=1)
+            axes.axhline(level, color=color, linestyle="-", linewidth=0.7)
             axes.annotate(
                 "never",
                 (1, level),

@@ -184,17 +184,27 @@ class Sweep(Study):
 
     @property
     def answer(self) -> str:
-        """The least and greatest estimate of each measure, at the last time."""
-        lines = []
+        """Where each measure is least and greatest, at the last time."""
         lasts = {row.measure: row.time for row in self.estimates if row.value is None}
-        for key in list(lasts.items())[:MOST_ANSWERS]:
-            rows = [row for row in self.estimates if (row.measure, row.time) == key]
-            rows = [row for row in rows if not math.isnan(row.estimate or 0.0)]
-            rows.sort(key=lambda row: row.estimate or 0.0)
-            for word, row in (("lowest", rows[0]), ("highest", rows[-1])) if rows else ():
-                words = row.in_words(self.confidence)
-                lines.append(f"{row.label}, {word}: at {label(row.settings)} it is {words}")
-        return "\n".join(lines)
+        curves = (
+            [row for row in self.estimates if (row.measure, row.time) == key]
+            for key in list(lasts.items())[:MOST_ANSWERS]
+        )
+        return "\n".join(line for rows in curves for line in self._extremes(rows))
+
+    def _extremes(self, rows: Sequence[Point]) -> list[str]:
+        is_solved = all(row.exact is not None for row in rows)
+        known = [row for row in rows if is_solved or not math.isnan(row.estimate or 0.0)]
+        if not known:
+            return []
+        known.sort(key=lambda row: (row.exact if is_solved else row.estimate) or 0.0)
+        least, most = known[0], known[-1]
+        if not is_solved and len(known) > 1 and (least.high or 0.0) >= (most.low or 0.0):
+            return [f"{least.label}: the intervals of all points overlap; compare can tell more"]
+        return [
+            f"{row.label}, {word}: at {label(row.settings)} it is {row.in_words(self.confidence)}"
+            for word, row in (("lowest", least), ("highest", most))
+        ]
 
     def records(self) -> list[dict[str, Any]]:
         return [

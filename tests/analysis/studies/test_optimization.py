@@ -88,7 +88,13 @@ def test_a_real_timer_is_confirmed_on_fresh_numbers(replacement, monkeypatch):
 def test_never_renew_what_does_not_age(replacement, method):
     parameters = {"life": "exponential(mean=4)"}
     result = ds.optimize(
-        replacement, parameters=parameters, method=method, whole=True, replications=1000, seed=3, **AGE
+        replacement,
+        parameters=parameters,
+        method=method,
+        whole=True,
+        replications=1000,
+        seed=3,
+        **AGE,
     )
     assert result.best == result.to_dict()["best"] == {"timer": None}
     assert result.answer.startswith("best timer: never")

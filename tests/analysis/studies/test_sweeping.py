@@ -24,6 +24,12 @@ def test_all_points_have_the_same_times(server):
     assert table.groupby("time").size().tolist() == [2] * 11
 
 
+def test_the_answer_does_not_rank_noise(server):
+    options = {"vary": {"life.mean": [10.1, 10, 10.2]}, "measures": "failures", "seed": 1}
+    assert "overlap" in ds.sweep(server, replications=50, exact=False, **options).answer
+    assert "lowest: at life.mean=10.2 " in ds.sweep(server, replications=50, **options).answer
+
+
 def test_a_varied_law_replaces_one_that_was_set(server):
     result = ds.sweep(
         server, vary={"life": [2, 3]}, parameters={"life.mean": 50}, measures="mttf", replications=5
