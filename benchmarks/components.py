@@ -80,7 +80,9 @@ def main(small=100, large=1000):
     print(f"{'components':10}{small:>12}{large:>12}{small:>12}{large:>12}{'ratio':>12}")
     for structure in (series, pairs, nested, k_of_n, one_crew, fleet, spares, urgent):
         (a, x), (b, y) = cost(structure, small), cost(structure, large)
-        print(f"{structure.__name__:10}{a:12.2f}{b:12.2f}{x:12.0f}{y:12.0f}{y / x:12.2f}", flush=True)
+        print(
+            f"{structure.__name__:10}{a:12.2f}{b:12.2f}{x:12.0f}{y:12.0f}{y / x:12.2f}", flush=True
+        )
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from typing import Any
 
 from dependsim.modelfile.tables import Table
 from dependsim.sim import expressions, measures, parsing
-from dependsim.sim.distributions.base import Distribution
+from dependsim.sim.distributions.base import Deferred, Distribution
 from dependsim.sim.errors import ModelError
 from dependsim.sim.parameters import Parameter
 
@@ -23,7 +23,11 @@ _MEASURES = (
 def _mean(law: object) -> object:
     if not isinstance(law, Parameter | Distribution):
         raise ModelError(f"mean needs a distribution, not {law!r}")
-    return law.mean
+    if not isinstance(law, Deferred):
+        return law.mean
+    if law.arguments.get("mean") is None:
+        raise ModelError(f"the mean of {law} depends on parameters; write its formula instead")
+    return law.arguments["mean"]
 
 
 def _size(numbers: object) -> object:

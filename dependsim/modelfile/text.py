@@ -90,9 +90,9 @@ def _check_commas(bare: str) -> None:
 
 
 def _check_nesting(bare: str) -> None:
-    depths = accumulate(1 if sign in "[{" else -1 for sign in re.findall(r"[\[\]{}]", bare))
+    depths = accumulate(1 if sign[0] in "[{" else -1 for sign in re.finditer(r"[\[\]{}]", bare))
     long_key = re.search(rf"(?:\. *+[\w-]++ *+){{{MOST_NESTING}}}", bare)
-    if long_key or max(depths, default=0) > MOST_NESTING:
+    if long_key or any(depth > MOST_NESTING for depth in depths):
         raise ModelError(f"tables and lists may be nested at most {MOST_NESTING} deep")
 
 

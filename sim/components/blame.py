@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 
 from dependsim.sim import trees
+from dependsim.sim.components.cells import terms
 from dependsim.sim.components.declarations import Component
 from dependsim.sim.expressions import Expression, all_of, any_of
 from dependsim.sim.trees import Node
 
-_MOST_REPEATED = 5000  # terms, if a block were written out for every component
+_MOST_REPEATED = 20_000  # terms, if a block were written out for each term of the whole
 
 
 def culprits(
@@ -25,6 +26,7 @@ def culprits(
     by_condition = {id(component.node): component for component in components}
     by_count = {count.name: component for component in components for count in component.counts}
     paths: dict[str, list[Expression]] = {}
+    largest = max(_MOST_REPEATED / terms(up.node), 12)
 
     def visit(node: Node, wanted: bool | None, above: list[Expression], *, top: bool) -> None:
         """`wanted` is the truth value that helps the system, or None within plain arithmetic."""
@@ -38,7 +40,7 @@ def culprits(
             in_series = node.op == ("and" if wanted else "or")  # its parts say all that it would
             if wanted is not None and node.op in trees.CONDITIONS and not (top or in_series):
                 block = Expression(node)
-                if sum(1 for _ in trees.walk(node)) > max(_MOST_REPEATED / len(components), 12):
+                if terms(node) > largest:
                     block = follow(block)
                 above = [*above, ~block if wanted else block]
             for place, arg in enumerate(node.args):

@@ -93,6 +93,10 @@ def first_of(
     add(name, rank, when, {}, choices)
 
 
+def terms(node: trees.Node) -> int:
+    return sum(1 for _ in trees.walk(node))
+
+
 def start_at(model: Model, variable: Variable, value: float) -> None:
     model.variables[variable.name] = trees.number(value)
 

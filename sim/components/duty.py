@@ -2,7 +2,16 @@
 
 from __future__ import annotations
 
-from dependsim.sim.components.cells import SPARE, WORKING, Cell, Changes, Choice, Rank, first_of, instant
+from dependsim.sim.components.cells import (
+    SPARE,
+    WORKING,
+    Cell,
+    Changes,
+    Choice,
+    Rank,
+    first_of,
+    instant,
+)
 from dependsim.sim.components.plan import Plan
 from dependsim.sim.expressions import Operand, Variable, all_of, where
 from dependsim.sim.model import Model
@@ -79,7 +88,9 @@ class Standby(Duty):
         if calls is not None:
             answered: Changes = {calls: calls - 1}
             spares = [
-                Choice(f"{c.name}.take_over", c.has(SPARE), c.move([SPARE], {WORKING: 1}) | answered)
+                Choice(
+                    f"{c.name}.take_over", c.has(SPARE), c.move([SPARE], {WORKING: 1}) | answered
+                )
                 for c in cells
             ]
             first_of(model, f"{name}.find_spare", Rank.BOOKKEEPING, calls > 0, spares)

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from dependsim.sim.components.cells import MOST_UNITS, Changes, Rank, instant
+from dependsim.sim.components.cells import MOST_UNITS, Changes, Rank, instant, terms
 from dependsim.sim.components.crews import Crews, crews_for
 from dependsim.sim.components.declarations import CommonCause, Component, Structure
 from dependsim.sim.components.group import Group
 from dependsim.sim.components.plan import Plan, by_priority, value_of
 from dependsim.sim.distributions.families import never
 from dependsim.sim.errors import ModelError, naming
-from dependsim.sim.expressions import Expression, any_of
+from dependsim.sim.expressions import Expression, any_of, to_node
 from dependsim.sim.measures import JOB_PROBES, Measure
 from dependsim.sim.model import Model
 from dependsim.sim.parameters import bind_distribution
 
 _LONG = 32
+_MOST_TERMS, _TERMS_OF_A_STRIKE = 2_000_000, 20
 
 
 def expand(
@@ -34,6 +36,7 @@ def expand(
     """
     plans = _plans(components, structure, values)
     crews = _crews(model, plans, preempt=structure is not None and structure.preempt)
+    _check_size(model, plans, causes)
     exposed = {name for cause in causes for name in cause.components}
     groups, causes = {}, list(causes)
     for plan in plans:
@@ -75,6 +78,25 @@ def _plans(
                     "with exponential times can be counted instead"
                 )
     return sorted(plans, key=lambda plan: -plan.priority)
+
+
+def _check_size(model: Model, plans: Sequence[Plan], causes: Sequence[CommonCause]) -> None:
+    """What is said once of a component is repeated for each unit, which can come to too much."""
+    named = [name for event in model.events.values() for name in event.resets]
+    named += [name for jobs in model.job_streams.values() for name in jobs.destroyed_by]
+    named += [name for x in model.measures.values() for part in x.walk() for name in part.sources]
+    each = Counter(name.rpartition(".")[0] for name in named)
+    for cause in causes:
+        size = _TERMS_OF_A_STRIKE + terms(to_node(cause.probability))
+        each.update(dict.fromkeys(cause.components, size))
+    for component in (plan.component for plan in plans):
+        settings = [x for x in component.settings.values() if isinstance(x, Expression)]
+        each[component.name] += sum(terms(x.node) for x in settings)
+    if sum(plan.cells * each[plan.component.name] for plan in plans) > _MOST_TERMS:
+        raise ModelError(
+            f"written out for each unit, the components' settings, common causes and events "
+            f"may have at most {_MOST_TERMS:,} terms"
+        )
 
 
 def _crews(model: Model, plans: Sequence[Plan], *, preempt: bool) -> dict[str, Crews]:

@@ -50,7 +50,13 @@ def test_quorum(example):
 def test_web_tier(example):
     result = ds.simulate(
         example("web_tier"),
-        measures=["downtime", "downtime.balancer", "downtime.web", "downtime.database", "share_lost"],
+        measures=[
+            "downtime",
+            "downtime.balancer",
+            "downtime.web",
+            "downtime.database",
+            "share_lost",
+        ],
         times=7200,
         replications=200,
         seed=1,

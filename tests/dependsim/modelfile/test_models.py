@@ -136,6 +136,12 @@ def test_a_parameter_written_with_others_follows_them(write):
     assert (result["mttf"].exact, result["share"].exact) == pytest.approx((3, 1))
 
 
+def test_the_mean_of_a_distribution_that_follows_a_parameter(write, refusal):
+    text = EVENT + 'speed = "mean(life)"\n[parameters]\nm = 3\nlife = "weibull(shape=2, mean=m)"'
+    assert ds.load(write(text)).bind({"m": 4}).events[0].speed.value == 4
+    assert "write its formula" in refusal(text.replace("mean=m", "scale=m"))
+
+
 def test_an_event_and_a_measure_may_share_a_parameters_name(write):
     text = """
         [parameters]
@@ -195,4 +201,6 @@ def test_definitions_cannot_multiply_without_end(refusal):
 
 def test_too_many_units_are_refused_before_any_is_made(refusal, write):
     assert "at most 20,000 units" in refusal("[components.a]\nlife = 1\nunits = 1e12")
+    shocks = "".join(f'[common_causes.c{n}]\nafter = 1\ncomponents = "a"\n' for n in range(50))
+    assert "2,000,000 terms" in refusal(f"[components.a]\nlife = 1\nunits = 20000\n{shocks}")
     assert len(ds.load(write(UNIT + "units = 1e12")).bind().events) == 3

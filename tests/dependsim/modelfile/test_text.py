@@ -36,7 +36,9 @@ def test_an_example_saved_again_is_the_same_model(write, path):
     assert [way for way, save in SAVED.items() if meaning(write(save(text))) != expected] == []
 
 
-@pytest.mark.parametrize("name", ["узел", "节点", "नोड", "µ", unicodedata.normalize("NFD", "nœudé")])
+@pytest.mark.parametrize(
+    "name", ["узел", "节点", "नोड", "µ", unicodedata.normalize("NFD", "nœudé")]
+)
 def test_names_in_other_scripts(write, root, name):
     path = root / "examples" / "quorum.toml"
     text = re.sub(r"\bnode(?=s?\b)", name, path.read_text(encoding="utf-8"))
@@ -71,7 +73,9 @@ def test_a_near_miss_is_named_with_its_line(refusal, line, advice):
 
 
 def test_an_unknown_encoding_is_not_guessed(refusal):
-    assert "line 1 is in an unknown encoding" in refusal(f'name = "Kühler"\n{UNIT}'.encode("cp1252"))
+    assert "line 1 is in an unknown encoding" in refusal(
+        f'name = "Kühler"\n{UNIT}'.encode("cp1252")
+    )
 
 
 @pytest.mark.parametrize(

@@ -251,7 +251,9 @@ def test_units_down_at_the_start_join_the_queue(expanded, chain, law):
     kinds = [{"units": 2, "priority": 0, "life": 3 + k, "repair": 1 + k} for k in range(2)]
     model = ComponentModel("start")
     for k, failed in enumerate((2, 1)):
-        model.component(f"c{k}", units=2, initially_failed=failed, life=law(3 + k), repair=law(1 + k))
+        model.component(
+            f"c{k}", units=2, initially_failed=failed, life=law(3 + k), repair=law(1 + k)
+        )
     model.system(crews=1)
     exact = chain(((0,), (0, 1)), repair_shop(kinds, 1, False))
     up = exact.at_time(lambda x: all(sum(x, ()).count(k) < 2 for k in range(2)), 1.5)

@@ -85,7 +85,9 @@ def side_by_side():
     cases |= {f"kijima{k}": {"repair": 0, "age_kept": 0.5, "kijima": k} for k in (1, 2)}
     for name, settings in cases.items():
         part = model.component(name, life=LIFE, **settings)
-        model.measure(name, ds.count(f"{name}.fail") if "repair" in settings else ds.survived(~part))
+        model.measure(
+            name, ds.count(f"{name}.fail") if "repair" in settings else ds.survived(~part)
+        )
     series = [model.components[name] for name in ("cold", "warm", "by_age")]
     model.measure("series", ds.survived(~ds.all_of(series)))
     return ds.simulate(model, times=15, replications=100_000, **SURE)

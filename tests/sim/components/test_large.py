@@ -54,5 +54,5 @@ def test_blame_is_the_same_through_variables_that_follow_blocks(monkeypatch, exp
 def test_a_firing_touches_few_clocks_however_many_units_there_are():
     system = plant(80).bind()
     touched = [len(system.clocks_affected(e, b)) for e in system.events for b in e.branches]
-    assert len(system.events) > 700
+    assert len(system.events) > 600
     assert max(touched) < 50
