@@ -30,7 +30,7 @@ from dependsim.sim.compiled.native import (
     words_at,
 )
 from dependsim.sim.compiled.tabled import _apply, _is_done, _outcome, _refresh, _value
-from dependsim.sim.rare.laws import age_at, called, hazard_by
+from dependsim.sim.rare.laws import age_at, called, expm1, hazard_by
 from dependsim.sim.rare.layout import *
 from dependsim.sim.rare.trials import (
     chance,
@@ -202,7 +202,7 @@ def _race(frame: Any, tables: Any, winner: int, horizon: float) -> bool:
             age = wear[WORN] + rate * (limit - now)
             reach = hazard_by(floats_at(law), age, unopposed or event < rival)
             numbers[REACH] = floats_at(tables[REACHES])[event] = reach
-            probability = -math.expm1(wear[SURVIVED] - reach)
+            probability = -expm1(wear[SURVIVED] - reach)
             if wear[SURVIVED] == inf:  # older than its law allows, so it fires as it is drawn
                 probability = 1.0 * (event == winner and dues[event] <= horizon)
         elif event == timer and dues[event] <= horizon:
@@ -288,7 +288,7 @@ def _resume(frame: Any, tables: Any) -> None:
     timing, time = floats_at(clock_at(tables, event)), dues_of(tables)[event]
     x[DRAWN_SLOT] = timing[FULL]
     if law and wear[SURVIVED] < inf:
-        within = chance(frame, tables) * math.expm1(wear[SURVIVED] - numbers[REACH])
+        within = chance(frame, tables) * expm1(wear[SURVIVED] - numbers[REACH])
         age = age_at(floats_at(law), wear[SURVIVED] - math.log1p(within))
         time = minimum(x[NOW_SLOT] + maximum(age - wear[WORN], 0.0) / timing[RATE], numbers[LIMIT])
         x[DRAWN_SLOT] = age - wear[BASE]

@@ -22,6 +22,15 @@ def called(function: _F) -> _F:
 
 
 @inlined
+def expm1(x: float) -> Any:
+    """By Kahan's formula, since cached code may call only a few of the C library's functions."""
+    grown = exp(x)
+    if abs(x) > 0.5:
+        return grown - 1.0
+    return x if grown == 1.0 else (grown - 1.0) * x / log(grown)
+
+
+@inlined
 def _spline_hazard(table: Any, age: float) -> Any:
     """Invert the spline of log t by Newton's method, kept within a bracket."""
     pieces, goal = int(table[1]), log(age)
@@ -59,7 +68,7 @@ def hazard_by(table: Any, age: float, inclusive: bool) -> Any:
     if form == POWER:
         return age / table[2] if table[1] == 1.0 else power(age / table[2], table[1])
     if form == GOMPERTZ:
-        return table[1] / table[2] * math.expm1(table[2] * age)
+        return table[1] / table[2] * expm1(table[2] * age)
     if form == LATTICE_POWER:
         whole = floor(age * (1.0 + _TIE if inclusive else 1.0 - _TIE))
         return power(whole, 1.0 / table[1]) / table[2]

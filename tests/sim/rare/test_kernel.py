@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import dependsim as ds
+from dependsim.sim.compiled.cache import cache_folder
 from dependsim.sim.compiled.engine import CompiledEngine
 from dependsim.sim.observation import Observation
 from dependsim.sim.rare.contexts import sortings
@@ -74,3 +75,9 @@ def test_random_copies_leave_the_mean_alone(model, name):
     assert events.mean() > 2 * plain.events.mean()
     assert error[-1] < 0.04 * plain.values[:, -1].mean()
     assert (abs(split.mean(axis=0) - plain.values.mean(axis=0)) < 4 * error).all()
+
+
+def test_the_kernel_is_kept_between_runs():
+    system = lattice().bind()
+    SplittingEngine(Search(system, system.measures["level"], times=TIMES), Contexts(1))
+    assert list(cache_folder().glob("split_*.code"))
