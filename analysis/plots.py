@@ -56,9 +56,7 @@ def _subplots(
     title: str, size: tuple[float, float], down: int, across: int, **options: Any
 ) -> tuple[Figure, list[Axes]]:
     width = _NARROW_INCHES if _narrow.get() else size[0]
-    figure, grid = pyplot.subplots(
-        down, across, figsize=(width, size[1]), squeeze=False, **options
-    )
+    figure, grid = pyplot.subplots(down, across, figsize=(width, size[1]), squeeze=False, **options)
     figure.set_layout_engine("constrained", w_pad=0.08, h_pad=0.06)
     figure.suptitle(wrapped(title, int(10.5 * width)), fontsize=11)
     for axes in grid.flat:

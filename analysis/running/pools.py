@@ -8,12 +8,15 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from dependsim.analysis.experiment import Experiment
 from dependsim.analysis.tally import Summary, summarise
 from dependsim.sim.observation import Batch, Stop
 
 _T = TypeVar("_T")
 _PIECE_VALUES = 2**18
+_MARKED_ROWS = 64
 GLANCE = 0.2  # an endless wait would shut out Ctrl-C on Windows
 
 
@@ -24,10 +27,15 @@ def available_cores() -> int:
 
 
 class Piece(NamedTuple):
-    """Consecutive rows: what a tally needs of them, and the rows themselves if they were wanted."""
+    """Consecutive rows: what a tally needs of them, and the rows themselves if they were wanted.
+
+    `marks` has the events and a weighted sum of each that is among the experiment's first rows.
+    By these a later release can tell whether it makes the same ones.
+    """
 
     summary: Summary
     batch: Batch | None
+    marks: list[list[float]]
 
 
 class Order(NamedTuple):
@@ -51,8 +59,17 @@ class Order(NamedTuple):
         for row in range(first, first + count, most):
             batch = self.experiment.sample(self.seed, row, min(most, first + count - row), stop)
             summary = summarise(self.experiment, self.method, row, batch)
-            pieces.append(Piece(summary, batch if self.with_rows else None))
+            pieces.append(Piece(summary, batch if self.with_rows else None, _marks(batch, row)))
         return pieces, time.perf_counter() - start
+
+
+def _marks(batch: Batch, first: int) -> list[list[float]]:
+    if first >= _MARKED_ROWS:
+        return []
+    values, events = batch.values[: _MARKED_ROWS - first], batch.events[: _MARKED_ROWS - first]
+    with np.errstate(all="ignore"):
+        sums = np.abs(values) @ np.sqrt(np.arange(2, 2 + values.shape[1]))
+    return [[float(count), float(total)] for count, total in zip(events, sums, strict=True)]
 
 
 def awaited(future: Future[_T]) -> _T:

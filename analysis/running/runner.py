@@ -133,8 +133,12 @@ class Runner:
             if step:
                 ending.callback(step.save)
             ending.enter_context(self._stopping_at_ctrl_c())
+            if step:
+                step.check(batches, needs_more=stopping.goal(tally) > tally.count)
             if values:
                 ending.enter_context(values.writing())
+                if step:
+                    step.check(batches, needs_more=values.count < tally.count)
                 for piece in batches.rows(values.count, tally.count):  # those the file lacks
                     with _uninterrupted():
                         values.add(piece)
@@ -144,8 +148,8 @@ class Runner:
                         if values:
                             values.add(piece)
                         tally.add(piece.summary)
-                        if step and step.is_due:
-                            step.save()
+                        if step:
+                            step.add(piece)
                     self._bar.update(label, tally.count, goal)
         return tally
 

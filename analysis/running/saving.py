@@ -1,8 +1,8 @@
 """A run's saved progress: what is kept, and when it may be resumed.
 
-Each step, a tally or a task, is filed under a fingerprint of all that determines it. So a resumed
-study simply runs again from its start, and finds its finished steps done; and it can never be
-handed the rows of another model.
+Each step, a tally or a task, is filed under a digest of what determines it. So a resumed study
+simply runs again from its start, and finds its finished steps done; and it can never be handed the
+rows of another model. A later release finds the tallies, and does the tasks anew.
 """
 
 from __future__ import annotations
@@ -13,9 +13,15 @@ from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from dependsim.analysis.options import checked_seed
+from dependsim.analysis.running import outlines
+from dependsim.analysis.running.batches import Batches
 from dependsim.analysis.running.fingerprints import Fingerprints, code_digest
+from dependsim.analysis.running.pools import Piece
 from dependsim.analysis.running.store import Store
 from dependsim.analysis.running.values import ValuesFile
 from dependsim.analysis.stopping import Stopping
@@ -23,6 +29,15 @@ from dependsim.analysis.tally import Tally
 from dependsim.sim.errors import DependsimError, listed
 
 FILE = "progress.sqlite"
+_CHANGES = {
+    "parameters": "these parameters have changed",
+    "model": "the model has changed",
+    "engine": "the engine has changed",
+    "times": "the times have changed",
+    "measures": "the measures or the way to estimate them have changed",
+    "kind": "another command or interval method made it",
+}
+_OTHER_VERSION = "This run was resumed from replications made by another version, dependsim {}."
 _CHANGED_RULE = (
     "This run was resumed under another stopping rule. The command draws the same replications, "
     "but may stop sooner."
@@ -38,6 +53,8 @@ class SavedRun:
         self.settings: dict[str, Any] = {}
         self.notes: list[str] = []
         self.files: list[Path] = []
+        # The maker and marks of each tally, which a study may fill in several steps.
+        self.origins: WeakKeyDictionary[Tally, tuple[Any, Any]] = WeakKeyDictionary()
         self._overwrite, self._started = overwrite, False
         self._store: Store | None = None
         self._earlier: dict[str, Any] | None = None
@@ -80,24 +97,29 @@ class SavedRun:
         self, tally: Tally, seed: int, stopping: Stopping, values: ValuesFile | None
     ) -> Filling:
         """The step that fills this tally, which is given its saved rows."""
-        name = self._step(tally.method, tally.experiment, seed)
+        fingerprint = self._fingerprints.of(tally.experiment)
+        asked = outlines.outline([tally.method, outlines.of_experiment(tally.experiment), seed])
+        name = self._step(tally.method, asked)
         self.files += [values.path] if values else []
-        return Filling(self, name, tally, stopping, values)
+        return Filling(self, name, fingerprint, tally, stopping, values)
 
     def task(self, function: Callable[..., Any], task: Any) -> Task:
-        name = self._step(function, task)
+        name = self._step(function, self._fingerprints.of([function, task, code_digest()]))
         return Task(self.store, name)
 
-    def _step(self, *determinants: Any) -> str:
+    def _step(self, kind: Any, name: str) -> str:
         """The name of the next step's record. The first step must be that of the saved run."""
-        name = self._fingerprints.of(determinants)
         if not self._started:
-            self._start(determinants[0])
+            self._start(kind)
         self._seen[name] += 1
         return f"{name} {self._seen[name]}"
 
+    def restore_settings(self) -> None:
+        """A refused command's settings are not kept."""
+        self.store.put("run", self._earlier)
+
     def refusal(self, reason: str) -> DependsimError:
-        self.store.put("run", self._earlier)  # the refused command's settings are not kept
+        self.restore_settings()
         command = f" (`{typed}`)" if (typed := self.earlier("command")) else ""
         return DependsimError(
             f"cannot resume the run in {self.folder}: {reason}. Repeat its command{command} "
@@ -109,84 +131,123 @@ class SavedRun:
             self._store.close()
 
     def _start(self, kind: Any) -> None:
-        facts = self._facts(kind)
-        if self._earlier is not None:
-            if self._earlier["code"] != code_digest():
-                raise DependsimError(
-                    f"cannot resume the run in {self.folder}: another version of dependsim "
-                    f"({self._earlier['version']}) made it, and its replications may differ from "
-                    "this one's. Finish it with that version, or start again with --overwrite"
-                )
-            before = self._earlier["facts"]
-            for change, fact in facts.items():
-                if before.get(change) == fact:
-                    continue
-                if isinstance(fact, dict):
-                    old = before.get(change, {})
-                    change += ": " + listed(n for n in old | fact if old.get(n) != fact.get(n))
-                raise self.refusal(change)
+        facts, details = self._facts(kind)
+        if (earlier := self._earlier) is not None:
+            self._compare(earlier["facts"], facts)
+            if earlier["code"] == code_digest():
+                self._compare(earlier["details"], details)
         if not (self._store or self._overwrite) and (self.folder / FILE).exists():
             raise DependsimError(f"another run is using {self.folder}; name another folder")
         self._store = self._store or Store(self.folder / FILE, new=True)
-        maker = {"version": metadata.version("dependsim"), "code": code_digest()}
-        self._store.put("run", {**maker, "facts": facts, "settings": self.settings})
+        record = {"code": code_digest(), "facts": facts, "details": details}
+        self._store.put("run", {**record, "settings": self.settings})
         self._started = True
 
-    def _facts(self, kind: Any) -> dict[str, Any]:
-        """What must stay as it was, each under the words that tell of its change."""
+    def _compare(self, before: dict[str, Any], now: dict[str, Any]) -> None:
+        for key, fact in now.items():
+            if (old := before.get(key)) == fact:
+                continue
+            change = _CHANGES[key]
+            if isinstance(fact, dict) and isinstance(old, dict):
+                change += ": " + listed(n for n in old | fact if old.get(n) != fact.get(n))
+            raise self.refusal(change)
+
+    def _facts(self, kind: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        """What must stay as it was: as any release can tell it, and as only this one can."""
         of, first = self._fingerprints.of, self._fingerprints.first
         facts: dict[str, Any] = {}
+        details = {"kind": of(kind)}
         if first is not None:
-            parameters = first.system.parameters
             facts = {
-                "these parameters have changed": {n: of(x) for n, x in parameters.items()},
-                "the model has changed": of(first.system),
-                "the engine has changed": first.engine,
-                "the times have changed": of(first.observation.times),
-                "the measures or the way to estimate them have changed": of(first),
+                "parameters": {n: outlines.outline(x) for n, x in first.system.parameters.items()},
+                "model": outlines.of_system(first.system),
+                "engine": first.engine,
+                "times": list(
+                    dict.fromkeys(q.time for q in first.quantities if q.time is not None)
+                ),
+                "measures": outlines.of_experiment(first),
             }
-        return facts | {"another command or interval method made it": of(kind)}
+            details |= {"model": of(first.system), "measures": of(first)}
+        return facts | {"kind": kind if isinstance(kind, str) else "tasks"}, details
 
 
 class Filling:
-    """The saved progress of one tally."""
+    """The saved progress of one tally. `fingerprint` is that of its experiment."""
 
     def __init__(
-        self, run: SavedRun, name: str, tally: Tally, stopping: Stopping, values: ValuesFile | None
+        self,
+        run: SavedRun,
+        name: str,
+        fingerprint: str,
+        tally: Tally,
+        stopping: Stopping,
+        values: ValuesFile | None,
     ) -> None:
-        self._store, self._name, self._tally, self._values = run.store, name, tally, values
-        self._rule, self._is_one_rule = repr(stopping), True
-        if (record := self._store.get(name)) is None or record["count"] < tally.count:
+        self._run, self._name, self._tally, self._values = run, name, tally, values
+        self._rule = [stopping.replications, stopping.precision, stopping.confidence]
+        self._is_one_rule, self._is_refused = True, False
+        version = metadata.version("dependsim")
+        self._us = {"version": version, "code": code_digest(), "experiment": fingerprint}
+        self._maker, self._marks = run.origins.get(tally, (self._us, []))
+        if (record := run.store.get(name)) is None or record["count"] < tally.count:
             return
+        maker = record["maker"]
+        if maker["code"] == code_digest() and maker["experiment"] != fingerprint:
+            return  # a study's later point has changed
         if stopping.replications is not None and record["count"] > stopping.replications:
             raise run.refusal(
                 f"it has {record['count']:,} replications already, and {stopping.replications:,} "
                 "are asked for"
             )
         tally.restore(record["tally"])
+        self._maker, self._marks = maker, record["marks"]
         if values and record["values"]:
             values.state = record["values"]
         if record["rule"] == self._rule:
             self._is_one_rule = record["is_one_rule"]
         else:
             self._is_one_rule = stopping.precision is None and stopping.replications is not None
-        if not self._is_one_rule and _CHANGED_RULE not in run.notes:
-            run.notes.append(_CHANGED_RULE)
+        notes = [] if self._is_one_rule else [_CHANGED_RULE]
+        if self._maker != self._us:
+            notes.append(_OTHER_VERSION.format(self._maker["version"]))
+        run.notes += [note for note in notes if note not in run.notes]
 
-    @property
-    def is_due(self) -> bool:
-        return self._store.is_due
+    def check(self, batches: Batches, *, needs_more: bool) -> None:
+        """Before rows join those of another version, see that this one makes the same."""
+        if self._maker == self._us or not needs_more:
+            return
+        marks = [mark for piece in batches.rows(0, len(self._marks)) for mark in piece.marks]
+        if not np.allclose(marks, self._marks, rtol=1e-9, atol=0, equal_nan=True):
+            self._is_refused = True
+            self._run.restore_settings()
+            raise DependsimError(
+                f"cannot add to the run in {self._run.folder}: another version of dependsim "
+                f"({self._maker['version']}) made it, with other replications. --resume -n "
+                f"{self._tally.count} shows what it has; finish it with that version, or start "
+                "again with --overwrite"
+            )
+        self._maker = self._us
+
+    def add(self, piece: Piece) -> None:
+        """Take note of rows that the tally has taken."""
+        self._marks += piece.marks
+        if self._run.store.is_due:
+            self.save()
 
     def save(self) -> None:
+        if self._is_refused or not self._tally.count:
+            return
         record = {
             "tally": self._tally.state(),
             "count": self._tally.count,
+            "maker": self._maker,
+            "marks": self._marks,
             "rule": self._rule,
             "is_one_rule": self._is_one_rule,
             "values": self._values and self._values.state,
         }
-        if self._tally.count:
-            self._store.put(self._name, record)
+        self._run.store.put(self._name, record)
+        self._run.origins[self._tally] = self._maker, self._marks
 
 
 class Task:

@@ -17,7 +17,11 @@ def server(life, repair):
 
 def test_the_firings_and_their_timeline():
     trace = ds.trace(server(9, 1), until=19)
-    assert trace.firings == [(9, "fail", {"up": 0}), (10, "mend", {"up": 1}), (19, "fail", {"up": 0})]
+    assert trace.firings == [
+        (9, "fail", {"up": 0}),
+        (10, "mend", {"up": 1}),
+        (19, "fail", {"up": 0}),
+    ]
     lane, events = (figure := trace.plot()).axes
     assert lane.lines[0].get_xydata().tolist() == [[0, 1], [9, 0], [10, 1], [19, 0], [19, 0]]
     assert [label.get_text() for label in events.get_yticklabels()] == ["fail", "mend"]

@@ -6,11 +6,11 @@ import sqlite3
 import sys
 import zipfile
 from collections import deque
+from contextlib import closing, contextmanager
 from datetime import date
 from fractions import Fraction
-from types import ModuleType
-from contextlib import closing, contextmanager
 from io import BytesIO
+from types import ModuleType
 
 import numpy as np
 import pytest

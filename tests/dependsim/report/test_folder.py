@@ -12,7 +12,7 @@ import pytest
 from dependsim.analysis.result import Result
 from dependsim.sim.compiled import cache
 
-NAMES = ["=1+1", "@SUM(A1);-2+3", "<script>alert(1)</script>", r"$\frac{$", "{{ 7 * 7 }}"]
+NAMES = [r"=1+1;@SUM(A1);-2 $\frac{$", "<script>{{ 7 * 7 }}</script>"]
 EVENT = '"""); raise SystemExit(7) #'
 MODEL = f"""
 name = "<i>name</i>"
