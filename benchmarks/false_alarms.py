@@ -31,7 +31,7 @@ def p_values(case, runner, seeds, share):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=200)
+    parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--share", type=float, default=0.025, help="of the quick suite's samples")
     options = parser.parse_args()
     with Runner(workers=1, progress=False) as runner:

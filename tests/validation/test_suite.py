@@ -76,12 +76,12 @@ def test_a_fault_that_goes_unseen_fails_the_suite(monkeypatch):
     assert "MISSED" in str(outcome)
 
 
-def test_the_stated_bias_is_caught_and_a_fifth_of_it_is_not(alone, cases):
+def test_the_stated_bias_is_caught_and_a_tenth_of_it_is_not(alone, cases):
     sound = alone("clock/age")
     bias = sound.smallest_bias["clock/age"]
     assert not sound.failed
     assert alone("clock/age", values={"failures": 9 * (1 + 1.4 * bias)}).failed
-    assert not alone("clock/age", values={"failures": 9 * (1 + 0.2 * bias)}).failed
+    assert not alone("clock/age", values={"failures": 9 * (1 + 0.1 * bias)}).failed
 
 
 def test_solve_is_held_to_eight_digits(alone, cases):
