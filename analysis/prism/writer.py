@@ -13,7 +13,8 @@ from dependsim.analysis.prism.properties import Properties, check_expressible
 from dependsim.analysis.prism.syntax import comment
 from dependsim.analysis.solvers import slicing, timed, untimed
 from dependsim.analysis.solvers.budget import Budget, TooLargeError
-from dependsim.analysis.solvers.chain import Chain, reaching
+from dependsim.analysis.solvers.chain import Chain
+from dependsim.analysis.solvers.graphs import reaching
 from dependsim.analysis.solvers.solver import Solver
 from dependsim.analysis.solvers.states import Kind, StateSpace
 from dependsim.analysis.solvers.truncation import Partial, Stages

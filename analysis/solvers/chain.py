@@ -9,6 +9,7 @@ import scipy
 from numpy.typing import NDArray
 
 from dependsim.analysis.solvers import linear
+from dependsim.analysis.solvers.graphs import reaching
 from dependsim.analysis.solvers.linear import Mask, Sparse
 from dependsim.analysis.solvers.rules import compiled
 from dependsim.analysis.solvers.states import Kind, StateSpace
@@ -107,24 +108,3 @@ class Chain:
     def arrivals(self, inside: Mask) -> Array:
         """The chance that each node is the first one reached outside these."""
         return np.where(inside, 0.0, self.occupancy(inside) @ self.weights)
-
-
-def reaching(weights: Sparse, goals: Mask) -> Mask:
-    """The nodes from which a path leads to a goal, the goals included."""
-    size, edges, ends = weights.shape[0], weights.tocoo(), np.flatnonzero(goals)
-    rows, columns = np.append(edges.col, np.full(len(ends), size)), np.append(edges.row, ends)
-    backwards = scipy.sparse.csr_array(
-        (np.ones(len(rows)), (rows, columns)), shape=(size + 1, size + 1)
-    )
-    found = np.zeros(size + 1, dtype=bool)
-    found[scipy.sparse.csgraph.breadth_first_order(backwards, size, return_predecessors=False)] = (
-        True
-    )
-    return found[:size]
-
-
-def groups(labels: NDArray[np.intp], members: Mask) -> list[NDArray[np.intp]]:
-    """The places of the members, gathered by their labels."""
-    places = np.flatnonzero(members)
-    places = places[np.argsort(labels[places], kind="stable")]
-    return np.split(places, np.flatnonzero(np.diff(labels[places])) + 1) if len(places) else []

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from dependsim.analysis.solvers import linear
 from dependsim.analysis.solvers.budget import Budget
-from dependsim.analysis.solvers.chain import Chain, groups, reaching
+from dependsim.analysis.solvers.chain import Chain
+from dependsim.analysis.solvers.graphs import communicating, groups, reaching
 from dependsim.analysis.solvers.linear import Sparse
 from dependsim.analysis.solvers.races import Quadrature, Race, Runner
 from dependsim.analysis.solvers.states import Kind, Running, overlap
@@ -59,7 +60,7 @@ def _collapsed(chain: Chain, running: linear.Mask, periods: "_Periods") -> Chain
     within, exits = rows[:, inside], rows @ (~running).astype(float)
     entering = scipy.sparse.diags_array((~running).astype(float)) @ chain.weights[:, inside]
     entered = entering.sum(axis=0) > 0
-    _, labels = scipy.sparse.csgraph.connected_components(within, directed=False)
+    labels = communicating(within + within.T)
     stays, firings = _Entries(), _Entries()
     for block in groups(labels, np.ones(len(inside), dtype=bool)):
         starts, own = np.flatnonzero(entered[block]), [clocks[place] for place in block]

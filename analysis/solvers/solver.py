@@ -34,7 +34,10 @@ class Solver:
     def solve(self, name: str, times: Sequence[float] = ()) -> Solution:
         """`times` must rise. They are ignored for a measure that has no time."""
         self.budget.renew()
-        measure = self.spaces.system.measures[name]
-        is_mean = measure.kind not in ("variance", "quantile", "distribution")
-        solve = means.mean if is_mean else statistics.statistic
-        return solve(self.spaces, measure, np.array(times, dtype=float))
+        try:
+            measure = self.spaces.system.measures[name]
+            is_mean = measure.kind not in ("variance", "quantile", "distribution")
+            solve = means.mean if is_mean else statistics.statistic
+            return solve(self.spaces, measure, np.array(times, dtype=float))
+        except (RecursionError, SyntaxError):  # Python's parser, too, limits nesting
+            raise NoAnswerError("its expressions are nested too deeply") from None

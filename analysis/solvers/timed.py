@@ -6,7 +6,8 @@ import numpy as np
 import scipy
 
 from dependsim.analysis.solvers import linear, transient
-from dependsim.analysis.solvers.chain import Chain, reaching
+from dependsim.analysis.solvers.chain import Chain
+from dependsim.analysis.solvers.graphs import reaching
 from dependsim.analysis.solvers.linear import Mask, Sparse
 from dependsim.analysis.solvers.states import Kind
 from dependsim.analysis.solvers.truncation import Partial

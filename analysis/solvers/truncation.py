@@ -80,7 +80,8 @@ class Stages:
 
     def _search_on(self) -> None:
         space, pause = self.space, self.space.budget.states / 10
-        depth, size = max(_FIRST_DEPTH, 2 * space.depth), max(_FIRST_SIZE, 4 * space.size)
+        depth: float = max(_FIRST_DEPTH, 2 * space.depth)
+        size: float = max(_FIRST_SIZE, 4 * space.size)
         space.search(depth, size, pause)
         if not space.is_complete and self._is_finite:
             depth = size = math.inf

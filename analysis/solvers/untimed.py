@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from dependsim.analysis.solvers import linear, regenerative
 from dependsim.analysis.solvers.budget import EndlessError, NoValueError
-from dependsim.analysis.solvers.chain import Chain, groups, reaching
+from dependsim.analysis.solvers.chain import Chain
+from dependsim.analysis.solvers.graphs import communicating, groups, reaching
 from dependsim.analysis.solvers.linear import Mask
 from dependsim.analysis.solvers.states import Kind
 from dependsim.analysis.solvers.truncation import Partial
@@ -113,12 +114,12 @@ def _classes(chain: Chain, distance: Array) -> tuple[NDArray[np.intp], Mask]:
     In a truncated chain, a class counts as closed if it begins near the start, is left only far
     from it, and leads to no class that is truly closed.
     """
-    count, labels = scipy.sparse.csgraph.connected_components(chain.weights, connection="strong")
+    labels = communicating(chain.weights)
     edges = chain.weights.tocoo()
     leaving = labels[edges.row] != labels[edges.col]
 
     def classes_with(nodes: Mask | Array) -> Mask:
-        return np.bincount(labels[nodes], minlength=count)[labels] > 0  # type: ignore[no-any-return]
+        return np.bincount(labels[nodes], minlength=chain.size)[labels] > 0  # type: ignore[no-any-return]
 
     closed = ~classes_with(edges.row[leaving]) & (chain.kinds != Kind.FRONTIER)
     if distance.any():

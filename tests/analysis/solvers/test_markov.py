@@ -318,3 +318,12 @@ def test_a_vast_chain_is_refused_long_before_its_limit(independent):
 def test_a_chain_just_within_the_limit_is_solved(independent, solution):
     model, ups, _ = independent(9)
     assert solution(model, ds.long_run(ds.all_of(ups)), budget=Budget(512)).states == 512
+
+
+def test_an_expression_too_deep_to_compile_is_refused(unit, value):
+    model, up = unit(exp(1), exp(1))
+    x = up
+    for _ in range(250):
+        x = abs(1 - x)
+    with pytest.raises(ds.DependsimError, match="nest"):
+        value(model, ds.long_run(x))
