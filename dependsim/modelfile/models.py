@@ -146,7 +146,8 @@ class Builder:
         self.names.countable |= measures
 
     def _measure(self, measures: Table, name: str) -> None:
-        model, table, key, options = self.model, measures, name, {}
+        model, table, key = self.model, measures, name
+        options: dict[str, Any] = {}
         if isinstance(measures.content[name], dict):
             table, key = measures.table(name).allow(keys.MEASURE, ["measure"]), "measure"
             options["description"] = table.text("description")
