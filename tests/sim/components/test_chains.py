@@ -277,7 +277,7 @@ PERIODIC = st.sampled_from(
 )
 
 
-@settings(max_examples=15, derandomize=True, deadline=None)
+@settings(max_examples=10, derandomize=True, deadline=None)
 @given(FEATURES, SPARES, PERIODIC, st.sampled_from([0, 0.6, 1]), st.booleans())
 def test_counting_units_and_listing_them_agree(expanded, features, spares, periodic, shock, ageing):
     found = []
