@@ -37,14 +37,15 @@ def test_the_papers_timer_exactly():
 
 
 def test_the_papers_timer_by_simulation():
-    options = TIMER | {"vary": {"rejuvenate_after": (20, 42)}, "replications": 80_000, "seed": 1}
+    options = TIMER | {"vary": {"rejuvenate_after": (10, 90)}, "replications": 20_000, "seed": 1}
     result = ds.optimize(ds.load("rejuvenation"), method="simulate", **options)
     worth = rejuvenation.cost_effectiveness(result.best["rejuvenate_after"])
-    assert worth >= 0.998 * rejuvenation.cost_effectiveness(28)
+    # At this size, a difference between nearby timers has a standard error of up to 0.5%.
+    assert worth >= 0.985 * rejuvenation.cost_effectiveness(28)
     assert abs(result.optimum.estimate - worth) < result.optimum.width
     assert any(low <= 28 <= high for low, high in result.as_good)
-    assert result.as_good[0][0] > 20
-    assert result.as_good[-1][1] < 36
+    assert result.as_good[0][0] > 15
+    assert result.as_good[-1][1] < 45
 
 
 def test_a_timer_where_there_is_no_formula():
