@@ -83,6 +83,8 @@ class Transform:
 
     def plot(self, tangent: Tangent | None = None, ax: Axes | None = None) -> Axes:
         """Draw the curve, the diagonal of an exponential law, and the tangent if one is given."""
+        from dependsim.analysis.plots import ACCENT, SIMULATED
+
         if ax is None:
             import matplotlib.pyplot as plt
 
@@ -90,7 +92,8 @@ class Transform:
         drawn = np.unique(np.linspace(0, len(self.times) - 1, _MOST_DRAWN).round().astype(int))
         marker = "." if self.law is None and len(drawn) <= 200 else ""
         label = "data" if self.law is None else str(self.law)
-        ax.plot(self.probability[drawn], self.scaled[drawn], marker=marker, label=label[:60])
+        points = self.probability[drawn], self.scaled[drawn]
+        ax.plot(*points, color=SIMULATED, marker=marker, label=label[:60])
         ax.plot([0, self.probability[-1]], [0, 1], ":", color="grey", label="no ageing")
         if tangent is not None:
             timer = "never" if tangent.time == math.inf else f"{tangent.time:.4g}"
@@ -98,7 +101,7 @@ class Transform:
                 [-tangent.beta, tangent.probability],
                 [-tangent.alpha, tangent.scaled],
                 "o--",
-                color="C3",
+                color=ACCENT,
                 label=f"tangent from (−β, −α): timer {timer}",
             )
             ax.axhline(0, color="black", linewidth=0.5)

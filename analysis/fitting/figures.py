@@ -123,8 +123,8 @@ def plot_fleet(result: FleetResult) -> Figure:
 
 
 def plot_schedule(result: Schedule) -> Figure:
-    figure, (left, right) = plots.panels(2, result.answer)
-    figure.set_figheight(4.4)
+    figure, (left, right) = plots.panels(2, f"{result.source}: the tangent, and what timers earn")
+    figure.set_figheight(figure.get_figheight() + 0.8)  # for the legend
     curve, stakes, timer = result.curve, result.stakes, result.nonparametric
     curve.plot(stakes.tangent(curve) if stakes.can_pay else None, left)
     shown = _thinned(int(np.isfinite(curve.times).sum()))
@@ -142,7 +142,8 @@ def plot_schedule(result: Schedule) -> Figure:
     if math.isfinite(timer.time):
         right.plot(timer.time, timer.earns, "o", color=plots.ACCENT, label="the timer, corrected")
     right.set(xlabel=plots.with_unit("timer", result.summary.time_unit), ylabel=result.objective)
-    right.legend(frameon=False)
+    left.legend().remove()
+    plots.legend_below(figure)
     return figure
 
 

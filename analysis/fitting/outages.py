@@ -63,7 +63,7 @@ def fit_outages(
 
     def weights(cause: int, share: Array | float) -> Array:
         """How far each outage is this cause's, given its share of the masked ones."""
-        found = (log.cause == cause).astype(float)
+        found: Array = (log.cause == cause).astype(float)
         found[masked] = share
         return found
 

@@ -17,7 +17,7 @@ from dependsim.analysis.fitting.reading.summary import Summary
 from dependsim.analysis.fitting.sample import Lifetimes
 from dependsim.analysis.fitting.saved import UNNAMED
 from dependsim.analysis.fitting.uncertainty import Uncertain
-from dependsim.analysis.presentation import Display, Presentable
+from dependsim.analysis.presentation import Display, Presentable, show_to_width
 from dependsim.sim.distributions.base import Distribution
 from dependsim.sim.errors import NoAnswerError, listed
 
@@ -103,7 +103,13 @@ class FitResult(FromData):
 
     @property
     def answer(self) -> str:
-        return f"The best fit is {self.best}."
+        lines = [f"The best fit is {self.best.family}."]
+        for name, value in self.best.parameters.items():
+            ends = self.best.intervals[name]
+            width = min(ends[1] - ends[0], 2 * abs(value))
+            shown, low, high = (show_to_width(number, width) for number in (value, *ends))
+            lines.append(f"{name}: {shown}, {self.level} interval {low} to {high}")
+        return "\n".join(lines)
 
     def records(self) -> list[dict[str, Any]]:
         return [record for fit in self.fits for record in parameter_records(fit)]

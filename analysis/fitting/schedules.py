@@ -66,11 +66,16 @@ class Schedule(FromData):
         advice = (
             "never rejuvenate" if math.isinf(time) else f"rejuvenate {when} the software degrades"
         )
-        return f"For the greatest {self.objective}, {advice}."
+        low, high = map(_shown, (self.nonparametric.low, self.nonparametric.high))
+        span = f" ({self.level} range {low} to {high})" * (low != high)
+        return f"For the greatest {self.objective}, {advice}{span}."
 
     @property
     def title(self) -> str:
-        return f"{self.source}: {self.answer} Seed {self.seed}."
+        return f"{self.source}: a rejuvenation timer, seed {self.seed}"
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace(self.title, f"{self.title}\n\n{self.answer}", 1)
 
     def _timers(self) -> dict[str, Timer]:
         fitted = {} if self.parametric is None else {"parametric": self.parametric}
@@ -103,7 +108,7 @@ class Schedule(FromData):
             rows.append(
                 [
                     "total time on test" if method == "nonparametric" else str(self.fit),
-                    *("never" if math.isinf(time) else f"{time:.5g}" for time in timer[:3]),
+                    *map(_shown, timer[:3]),
                     *(show_to_width(worth, width) for worth in worths),
                 ]
             )
@@ -125,6 +130,10 @@ class Schedule(FromData):
         from dependsim.analysis.fitting.figures import plot_schedule
 
         return plot_schedule(self)
+
+
+def _shown(time: float) -> str:
+    return "never" if math.isinf(time) else f"{time:.5g}"
 
 
 def make_schedule(table: Table, stakes: Stakes, families: Sequence[str], **fields: Any) -> Schedule:

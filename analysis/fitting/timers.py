@@ -134,7 +134,7 @@ def nonparametric(
 def _binomial_limits(
     sample: Lifetimes, curve: ttt.Transform, stakes: Stakes, time: float, tails: list[float]
 ) -> list[float]:
-    """The timer's yield at Clopper-Pearson limits for failing first: few failures resample badly."""
+    """The timer's yield at Clopper-Pearson limits for failing first, as few resample badly."""
     place = np.searchsorted(curve.times, time)
     if not 0 < (chance := curve.probability[place]) < 1:
         return []

@@ -181,7 +181,8 @@ def _from_file(path: Path, hints: Hints) -> Table:
     place, start = _header(top, hints)
     header = [] if place is None else top[place][1]
     units = top[start][1] if header and start < len(top) and _is_units(top[start][1]) else []
-    if above := [line for line, _ in top[: start if place is None else place]]:
+    titles = top[: start if place is None else place]
+    if above := [line for line, cells in titles if not _is_remark(cells)]:
         skipped["above the table"] = above
     if units:
         skipped["of units"] = [top[start][0]]
@@ -275,6 +276,11 @@ def _header(top: list[Row], hints: Hints) -> tuple[int | None, int]:
         ):
             return place, place + 1
     return None, start
+
+
+def _is_remark(cells: list[str]) -> bool:
+    """Whether a row is a comment in words alone, whose loss nobody needs to hear of."""
+    return cells[0].startswith("#") and not re.search(r"\d", "".join(cells))
 
 
 def _is_units(cells: list[str]) -> bool:

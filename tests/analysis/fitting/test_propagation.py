@@ -82,3 +82,14 @@ def test_a_saved_fit_is_checked_and_replaces_nothing_else(fit, tmp_path):
             load_fit(path, "life")
     with pytest.raises(ds.DependsimError, match="holds other work"):
         save_fit(fit.parameters, path, overwrite=False)
+
+
+def test_the_first_format_of_a_saved_fit_still_opens(tmp_path):
+    (tmp_path / "fit.json").write_text(
+        '{"format": 1, "content": "dependsim fit", "estimates": {"*": "exponential(mean=10)"},'
+        ' "draws": {"*": ["exponential(mean=5)", "exponential(mean=20)"]}}'
+    )
+    given = load_fit(tmp_path / "fit.json", "life")
+    result = ds.simulate(unit(solved=True), parameters=given, times=10, replications=10, draws=40)
+    row = result["reliability"]
+    assert [row.fit_low, row.exact, row.fit_high] == pytest.approx(np.exp([-2, -1, -0.5]))
