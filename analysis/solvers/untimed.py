@@ -119,7 +119,7 @@ def _classes(chain: Chain, distance: Array) -> tuple[NDArray[np.intp], Mask]:
     leaving = labels[edges.row] != labels[edges.col]
 
     def classes_with(nodes: Mask | Array) -> Mask:
-        return np.bincount(labels[nodes], minlength=chain.size)[labels] > 0  # type: ignore[no-any-return]
+        return np.bincount(labels[nodes], minlength=chain.size)[labels] > 0
 
     closed = ~classes_with(edges.row[leaving]) & (chain.kinds != Kind.FRONTIER)
     if distance.any():
