@@ -62,6 +62,8 @@ def _subplots(
     for axes in grid.flat:
         axes.grid(alpha=0.25)
         axes.set_axisbelow(True)
+        if width / across < 5:  # matplotlib would let ticks of five digits run together
+            axes.locator_params(axis="x", nbins=6)
         axes.spines[["top", "right"]].set_visible(False)
         axes.ticklabel_format(useOffset=False, useMathText=True, scilimits=(-4, 6))
     return figure, list(grid.flat)
