@@ -99,7 +99,7 @@ class WarmUp:
         while horizon < needed:
             events = int(self._pilot([horizon], 1).events[0])
             if events > 10_000 / self._share:
-                return events * needed / horizon * _REPLICATIONS < _MOST_EVENTS / self._share
+                return bool(events * needed / horizon * _REPLICATIONS < _MOST_EVENTS / self._share)
             horizon *= 8
         return True
 

@@ -38,12 +38,16 @@ def units(count: int, need: int, life: ds.Distribution, repair: ds.Distribution)
 
 def exponential_units(*, counted: bool) -> ds.Model:
     """Three units with exponential means 100 and 3: as one count, or with clocks of their own."""
-    model, size = ds.Model("exponential units"), 3 if counted else 1
-    groups = [model.variable(f"working {index}", size) for index in range(3 // size)]
+    model = ds.Model("exponential units")
     life, repair = ds.exponential(mean=100), ds.exponential(mean=3)
-    for index, n in enumerate(groups):
-        up, down = (n, size - n) if counted else (1, 1)
-        model.event(f"fail {index}", when=n > 0, after=life, speed=up, then={n: n - 1})
-        model.event(f"repair {index}", when=n < size, after=repair, speed=down, then={n: n + 1})
-    model.measure("unavailability", ds.long_run(sum(groups) < 2))
+    if counted:
+        working = n = model.variable("working", 3)
+        model.event("fail", when=n > 0, after=life, speed=n, then={n: n - 1})
+        model.event("repair", when=n < 3, after=repair, speed=3 - n, then={n: n + 1})
+    else:
+        working = sum(ups := [model.variable(name, 1) for name in "abc"])
+        for up in ups:
+            model.event(f"{up} fails", when=up == 1, after=life, then={up: 0})
+            model.event(f"{up} is repaired", when=up == 0, after=repair, then={up: 1})
+    model.measure("unavailability", ds.long_run(working < 2))
     return model

@@ -11,7 +11,8 @@ SAMPLER, NUMBERS, PARTS = range(3)
 
 # A stream: a generator's state, and a block of variates that it has made ahead.
 CURSOR, END, REFILL, KEY, _, LAW, BUFFER, CAPACITY, MADE, TYPICAL, FRAME = range(11)
-STATE, STREAM_WORDS = 16, 16 + 2 * LANES
+STATE = 16
+STREAM_WORDS = 40  # an odd number of cache lines, so that many streams use all of the cache
 
 # A frame: what a kernel needs for one batch.
 (
