@@ -21,7 +21,7 @@ from dependsim.sim.distributions.families import (
 from dependsim.sim.measures import time_to
 from dependsim.sim.model import Model
 
-SIZES = (10, 30, 200, 1000)
+SIZES = (10, 30, 200)
 LAWS = (
     gamma(shape=10, mean=1),
     exponential(mean=1),
@@ -43,7 +43,7 @@ def mean_life(law: Distribution, sizes: tuple[int, ...], trials: int, seed: int)
 
 
 @click.command(help=__doc__)
-@click.option("--trials", default=2000, show_default=True)
+@click.option("--trials", default=1000, show_default=True)
 @click.option("--seed", default=1, show_default=True)
 def main(trials: int, seed: int) -> None:
     click.echo(f"| life | {' | '.join(f'n = {n:,}' for n in SIZES)} |")

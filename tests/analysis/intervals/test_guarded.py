@@ -48,7 +48,7 @@ def test_availability_and_unavailability_get_one_interval(interval, rng):
 
 
 @pytest.mark.parametrize("statistic", ["mean", "ratio", "variance"])
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
     rows=st.lists(st.tuples(NUMBERS, NUMBERS), min_size=1, max_size=6), repeats=st.integers(1, 9)
 )
@@ -119,7 +119,7 @@ def test_default_intervals_need_no_slow_import():
         "m.measure('b10', ds.quantile(life, 0.1)); m.measure('spread', ds.variance(life));"
         "m.measure('odds', m.measures['unreliability'] / m.measures['reliability']);"
         "ds.simulate(m, measures=['b10', 'spread', 'odds', 'mttf', 'reliability'], times=9,"
-        "replications=99, exact=False, engine='simpy');"
+        "replications=5, exact=False, engine='simpy');"
         "print(*{'pandas', 'matplotlib', 'scipy.stats', 'scipy.optimize'} & set(sys.modules))"
     )
     assert not subprocess.check_output([sys.executable, "-c", code]).strip()

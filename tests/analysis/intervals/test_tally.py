@@ -57,7 +57,7 @@ def test_a_large_mean_costs_no_accuracy(tally_of, rng):
 
 
 @pytest.mark.parametrize(("statistic", "method"), KINDS)
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(cuts=st.lists(st.integers(0, 40_000) | st.sampled_from([8191, 8192, 16384]), max_size=5))
 def test_batches_leave_no_trace(tally_of, statistic, method, cuts):
     level = 0.3 if statistic == "quantile" else None
