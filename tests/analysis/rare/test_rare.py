@@ -111,11 +111,11 @@ def hidden_fault(mean_to_find):
 
 
 def test_batches_are_used_only_if_the_rare_states_settle_too():
-    row = rare(hidden_fault(1), replications=1000)["unsafe"]
+    row = rare(hidden_fault(1), replications=1000, method="batch-means")["unsafe"]
     assert row.method.startswith("batch means")
     assert holds(row, 1e-10, within=0.3)
     with pytest.raises(ds.NoAnswerError, match="has not settled"):
-        rare(hidden_fault(1e9))
+        rare(hidden_fault(1e9), method="batch-means")
 
 
 def test_thin_evidence_is_not_to_be_trusted():
@@ -124,7 +124,7 @@ def test_thin_evidence_is_not_to_be_trusted():
 
 
 def test_unfinished_pilots_are_not_to_be_trusted(monkeypatch):
-    monkeypatch.setattr(tuning, "_MOST_ROUNDS", 1)
+    monkeypatch.setattr(tuning, "_MOST_ROUNDS", 2)
     m = ds.Model("backlog")
     n = m.variable("n")
     m.event("grow", when=n < 30, after=ds.exponential(rate=1), then={n: n + 1})
