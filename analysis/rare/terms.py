@@ -76,7 +76,8 @@ class Columns:
             if len(sides) > 1:
                 bounds = [POSITIVE if all(side.low >= 0 for side in bounds) else Range()]
             statistic = "ratio" if below else "mean"
-            quantities.append(Quantity(name, time, statistic, top, bounds[0], *below))
+            under = below[0] if below else None
+            quantities.append(Quantity(name, time, statistic, top, bounds[0], under))
         watched = tuple(
             Watched(forms.column(self._score(index, time)), index, time)
             for index, run in enumerate(self._runs)

@@ -112,10 +112,13 @@ class Contexts:
         assert self.moves is not None
         places, used = self.table.used(), self.moves.used()
         sources, targets = np.divmod(self.moves.entries[used, 0], 1 << layout.MOVE_SHIFT)
-        totals = self.table.numbers[places, layout.VISITS :].T
+        visits, exits, earned, stayed = self.table.numbers[places, layout.VISITS :].T
         return Survey(
             self.table.entries[places, 0],
-            *totals,
+            visits,
+            exits,
+            earned,
+            stayed,
             np.searchsorted(places, sources - 1),
             np.searchsorted(places, targets),
             self.moves.numbers[used, layout.FLOW],

@@ -81,7 +81,7 @@ def with_phases(system: System, times: Sequence[float]) -> tuple[System, Node]:
     """The system, and the logarithm of the time left until the next of the times."""
     means = [mean for event in system.events if 0 < (mean := event.after.mean) < math.inf]
     shortest = max(min(means, default=math.inf), times[-1] / _NEARER**_MOST_PHASES)
-    starts, phases = [], []
+    starts, phases = list[float](), list[int]()
     for previous, time in zip((0.0, *times), times, strict=False):
         if time - previous > 2 * shortest:
             first = math.ceil(math.log((time - previous) / shortest, _NEARER))
