@@ -120,7 +120,7 @@ class Contexts:
             earned,
             stayed,
             np.searchsorted(places, sources - 1),
-            np.searchsorted(places, targets),
+            np.asarray(np.searchsorted(places, targets)),
             self.moves.numbers[used, layout.FLOW],
             all(table.words[layout.VACANCIES] for table in (self.table, self.moves)),
         )
