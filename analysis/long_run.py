@@ -14,6 +14,7 @@ from dependsim.analysis.experiment import Experiment, Form, Forms, Quantity
 from dependsim.analysis.warm_up import PILOT_SEED, WarmUp, total_of
 from dependsim.sim import trees
 from dependsim.sim.compiled.engine import CompiledEngine
+from dependsim.sim.lingering import longest_stay
 from dependsim.sim.measures import Measure, accumulated
 from dependsim.sim.observation import Observation, Regeneration
 from dependsim.sim.ranges import measure_range, ratio_range, variable_ranges
@@ -22,6 +23,7 @@ from dependsim.sim.system import System
 from dependsim.sim.watchdog import UnfinishedError
 
 _PILOT_CYCLES, _PILOT_EVENTS = 128, 20_000
+_LONGEST_STAY = 100  # in mean cycles
 _BATCH_LENGTH = 4  # in warm-up periods
 _LENGTH = accumulated(1)
 
@@ -76,7 +78,7 @@ def _may_regenerate(part: System) -> bool:
 def _cycles(
     system: System, names: Sequence[str], engine: str, max_events: int | None
 ) -> Experiment | None:
-    """The regenerative experiment, if pilot cycles all come to an end."""
+    """The regenerative experiment, if pilot cycles all end and no rare one can dwarf them."""
     part = relevant_part(system, [system.measures[name] for name in names])
     # An event that reads its own draw remembers it, even if the delay is exponential.
     ageing = tuple(e.name for e in part.events if not e.is_memoryless or e.reads_drawn)
@@ -93,8 +95,10 @@ def _cycles(
 
     quantities = _quantities(system, names, forms, form, per_length=True)
     try:
-        CompiledEngine(system, observation, "tabled").run(PILOT_SEED, 0, _PILOT_CYCLES)
+        pilot = CompiledEngine(system, observation, "tabled").run(PILOT_SEED, 0, _PILOT_CYCLES)
     except UnfinishedError:
+        return None
+    if longest_stay(part) > _LONGEST_STAY * pilot.values[:, observation.columns[_LENGTH]].mean():
         return None
     observation = replace(observation, max_events=max_events)
     return Experiment(system, observation, engine, "regenerative", forms.all(), quantities)

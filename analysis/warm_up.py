@@ -15,6 +15,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from dependsim.sim.lingering import longest_stay
 from dependsim.sim.measures import Measure
 from dependsim.sim.observation import Batch, Observation
 from dependsim.sim.structure import Irreversibility, rate_setters, relevant_part
@@ -73,8 +74,8 @@ class WarmUp:
         means = self._mean_delays(part)
         lasting = [e for e in part.events if not e.is_memoryless or e.writes & departures.keys()]
         slow = [e.after.mean for e in lasting] + [jobs.service.mean for jobs in part.jobs]
-        # A rare memoryless event that can be undone matters little to how fast the start fades.
-        slow += [mean for mean in means if mean <= 1e4 * min(means)]
+        # A rare memoryless event that is soon undone matters little to how fast the start fades.
+        slow += [longest_stay(part), *(mean for mean in means if mean <= 1e4 * min(means))]
         return [mean for mean in slow if 0 < mean < math.inf]
 
     @staticmethod

@@ -122,3 +122,30 @@ def test_a_default_measure_without_a_value_is_left_out_with_a_note():
     result = run(model, 10, times=1)
     assert [row.measure for row in result.estimates] == ["now"]
     assert "no long-run value for 'ever'" in result.notes[0]
+
+
+def with_dormant_fault(life, years, one_variable):
+    """Beside quick failures, a fault comes and goes so slowly that it is present half the time."""
+    model, slow = ds.Model("dormant"), ds.exponential(mean=years)
+    state = model.variable("state", 0)
+    model.event("fail", when=state == 0, after=life, then={state: 1})
+    model.event("repair", when=state == 1, after=ds.exponential(mean=0.01), then={state: 0})
+    fault, present = (state, 2) if one_variable else (model.variable("fault", 0), 1)
+    model.event("onset", when=fault == 0, after=slow, then={fault: present})
+    model.event("found", when=fault == present, after=slow, then={fault: 0})
+    model.measure("down", ds.long_run((state > 0) | (fault > 0)))
+    return model
+
+
+@pytest.mark.parametrize("one_variable", [False, True])
+@pytest.mark.parametrize("method", ["auto", "batch-means"])
+def test_a_state_too_slow_to_be_sampled_gets_no_number(one_variable, method):
+    model = with_dormant_fault(ds.exponential(mean=1), 1e9, one_variable)
+    assert ds.solve(model)["down"].exact == pytest.approx(0.5, abs=0.01)
+    with pytest.raises(ds.NoAnswerError, match="to settle"):
+        run(model, 1000, method=method)
+
+
+def test_a_slow_state_within_reach_is_waited_for():
+    model = with_dormant_fault(ds.exponential(mean=1), 2000, one_variable=True)
+    assert_holds(run(model, 100)["down"], ds.solve(model)["down"].exact, "batch means", 0.3)
