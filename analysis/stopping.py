@@ -39,7 +39,7 @@ class Stopping:
     def goal(self, tally: Tally) -> int:
         """The count at which to look again. The present count means stop."""
         count, engine = tally.count, tally.experiment.engine
-        events = tally.events * getattr(tally.experiment, "event_cost", 1)
+        events = tally.events * tally.experiment.event_cost
         if self.precision is None:
             if self.replications is not None:
                 return self.replications

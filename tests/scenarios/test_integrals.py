@@ -26,7 +26,7 @@ TRANSFORMS = [  # each law's E[exp(-T/2)]
 ]
 
 
-@pytest.mark.parametrize(("law", "transform"), TRANSFORMS, ids=str)
+@pytest.mark.parametrize(("law", "transform"), TRANSFORMS)
 def test_a_race_with_an_exponential_gives_the_laplace_transform(law, transform):
     law = to_distribution(parse(law) if isinstance(law, str) else law)
     mean, chances = race(law, exponential(rate=0.5))
