@@ -23,7 +23,6 @@ from dependsim.sim.events import Event, JobStream
 UNIFORM, UNIT_EXPONENTIAL = uniform(low=0, high=1), exponential(mean=1)
 JITTER = "\tjitter"  # a user's name has no tab in it, so these never clash with one
 _MASK = 2**64 - 1
-_Block = ctypes.c_double * (8 * LANES)
 _SAMPLER_SOURCE = """\
 from dependsim.sim.compiled.lanes import store
 from dependsim.sim.compiled.layout import LANES, NUMBERS
@@ -91,8 +90,8 @@ class Ageing:
         self.table = self._memory.floats(hazard_table(law))
 
     def remaining(self, age: float, unit_exponential: float) -> float:
-        arguments = np.array([age, unit_exponential])
-        return self.routine.call(self.table, address(arguments), 0, 0)
+        arguments = (ctypes.c_double * 2)(age, unit_exponential)
+        return self.routine.call(self.table, ctypes.addressof(arguments), 0, 0)
 
 
 @lru_cache(maxsize=256)
@@ -119,8 +118,8 @@ class Stream:
         source.routine.call(source.law, self._address, address(values), len(values))
         return values[:count]
 
-    def blocks(self, source: Sampler) -> Iterator[list[float]]:
-        values = _Block()
+    def blocks(self, source: Sampler, rows: int = 8) -> Iterator[list[float]]:
+        values = (ctypes.c_double * (rows * LANES))()
         while True:
             source.routine.call(source.law, self._address, ctypes.addressof(values), len(values))
             yield values[:]

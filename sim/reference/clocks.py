@@ -61,8 +61,9 @@ class Rule:
     def aged(self, unit_exponential: float, x: State, now: float) -> float:
         """What is left of a life that has the event's age."""
         assert self.life is not None
-        with at_event(self.event, now):
-            binding.check_age(age := self._age(x))
+        if not 0 <= (age := self._age(x)) < math.inf:
+            with at_event(self.event, now):
+                binding.check_age(age)
         return self.life.remaining(age, unit_exponential)
 
     def choose_branch(self, x: State, now: float, drawn: float, uniform: float) -> int:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import simpy
 
 from dependsim.sim import binding, streams, trees
+from dependsim.sim.distributions.base import Distribution
 from dependsim.sim.distributions.families import to_distribution
 from dependsim.sim.errors import ModelError, naming, unknown
 from dependsim.sim.events import Event
@@ -52,7 +53,9 @@ class Simulation:
             with naming(f"a process that sets {name!r} at time {self.env.now:.6g}"):
                 if name in system.read_only:
                     raise ModelError("only components change it; a common cause can fail units")
-                new[name] = self._slot(name), float(self[Expression(to_node(value))])
+                node = to_node(value)
+                number = node.value if node.op == "number" else float(self[Expression(node)])
+                new[name] = self._slot(name), number
                 binding.check_assigned(new[name][1])
         for slot, number in new.values():
             replication.x[slot] = number
@@ -75,8 +78,11 @@ class Simulation:
             raise ModelError(f"draw takes a stream's name and then a distribution, not {stream!r}")
         if stream not in self._streams:
             self._streams[stream] = streams.Stream(self._seed, self._number, f"\tprocess {stream}")
-        law = bind_distribution(to_distribution(distribution), self._system.parameters)
-        return float(self._streams[stream].sample(streams.sampler(law), 1)[0])
+        parameters = self._system.parameters
+        law = parameters.get(distribution.name) if isinstance(distribution, Parameter) else None
+        if not isinstance(law, Distribution):
+            law = bind_distribution(to_distribution(distribution), parameters)
+        return next(self._streams[stream].blocks(streams.sampler(law), 1))[0]
 
     def _slot(self, name: str) -> int:
         if name not in self._system.variables:

@@ -59,7 +59,7 @@ def closed_form(t, k, levels=45):
         lam, mu = mpmath.mpf("0.01") * k ** (n - 1), mpmath.mpf("0.9") ** (n - 1) / 2
         linear = theta * mu + eta * lam + eta * mu + a * lam * mu
         cubic = [1, -(theta + eta + lam + mu), linear, -a * eta * lam * mu]
-        for new in mpmath.polyroots(cubic, maxsteps=500, extraprec=200):
+        for new in mpmath.polyroots(cubic[::-1], asc=True, maxsteps=500, extraprec=200):
             products = [p * (new - rho) for p, rho in zip(products, rhos, strict=True)]
             products.append(mpmath.fprod(rho - new for rho in rhos))
             rhos.append(new)

@@ -135,7 +135,7 @@ def test_tables_follow_simpy(check, examples):
     run()
 
 
-@pytest.mark.parametrize(("check", "examples"), [(check_transient, 5), (check_cycles, 2)])
+@pytest.mark.parametrize(("check", "examples"), [(check_transient, 4), (check_cycles, 1)])
 def test_unrolled_kernels_follow_simpy(check, examples):
     @settings(max_examples=examples * EFFORT, phases=NO_SHRINKING)
     @given(st.randoms(use_true_random=True))

@@ -111,7 +111,7 @@ ENGINES = {
         ({"divisor": 0}, "event 'work' at time 2: it gives a variable the value inf"),
         ({"delay": 0}, "endless loop at time 1: the events 'work' keep firing"),
         ({"delay": ds.never}, "measure 'far' .* no event was left to fire, at time 1"),
-        ({}, "measure 'far' .* after 70,000 events"),
+        ({}, "measure 'far' .* after 700 events"),
     ],
 )
 def test_faults_met_while_running_get_the_same_message_from_every_engine(make, values, message):
@@ -131,7 +131,7 @@ def test_faults_met_while_running_get_the_same_message_from_every_engine(make, v
     )
     model.measure("far", ds.time_to(y == 5))
     system = model.bind(values)
-    limit = None if "delay" in values else 70_000
+    limit = None if "delay" in values else 700
     engine = make(system, Observation((system.measures["far"],), max_events=limit))
     with pytest.raises(ds.DependsimError, match=message):
         engine.run(1, 0, 1)

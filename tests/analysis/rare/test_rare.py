@@ -114,7 +114,7 @@ def test_batches_are_used_only_if_the_rare_states_settle_too():
     row = rare(hidden_fault(1), replications=1000, method="batch-means")["unsafe"]
     assert row.method.startswith("batch means")
     assert holds(row, 1e-10, within=0.3)
-    with pytest.raises(ds.NoAnswerError, match="has not settled"):
+    with pytest.raises(ds.NoAnswerError, match="to settle"):
         rare(hidden_fault(1e9), method="batch-means")
 
 
