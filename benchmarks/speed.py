@@ -5,7 +5,7 @@ import time
 
 import baselines
 from timing import judge, race
-from workloads import LOGNORMAL, WEIBULL, availability, exponential_units, ours, units
+from workloads import LOGNORMAL, WEIBULL, availability, exponential_units, ours, sampled, units
 
 import dependsim as ds
 
@@ -51,17 +51,19 @@ def other_simulators() -> None:
         },
     )
     judge("times as fast as RePyability", took["RePyability"] / took["dependsim"], least=3)
-    took = race(
-        "2 of 3 exponential units, long run",
-        {
-            "dependsim": ours(exponential_units(counted=False), "unavailability", 10**7),
-            "cimba": peers.with_cimba,
-            "dependsim, counted": ours(exponential_units(counted=True), "unavailability", 10**7),
-            "rebop, counted": peers.with_rebop,
-        },
-    )
-    judge("times as fast as cimba", took["cimba"] / took["dependsim"], least=5)
-    judge("times as fast as rebop", took["rebop, counted"] / took["dependsim, counted"], least=1)
+    for peer, counted, least in (("cimba", False, 5), ("rebop", True, 1)):
+        model = exponential_units(counted=counted)
+        took = race(
+            f"2 of 3 exponential units{', as a count' * counted}, long run",
+            {
+                "dependsim, long averages": ours(model, "mean_unavailability", 40, times=4e6),
+                "dependsim, regenerative": ours(model, "unavailability", 4 * 10**6),
+                peer: getattr(peers, f"with_{peer}"),
+            },
+        )
+        for way in ("long averages", "regenerative"):
+            ratio = took[peer] / took[f"dependsim, {way}"]
+            judge(f"times as fast as {peer}, {way}", ratio, least=least)
 
 
 def threads() -> None:
@@ -75,7 +77,7 @@ def components() -> None:
         return units(count, round(0.95 * count), WEIBULL, LOGNORMAL)
 
     contenders = {
-        f"{count} units": ours(system(count), "mean_unavailability", 100_000 // count, times=10_000)
+        f"{count} units": sampled(system(count), "mean_unavailability", 10_000 // count, 10_000)
         for count in (10, 1000)
     }
     took = race("Weibull units, to 10,000", contenders, same_answer=False)

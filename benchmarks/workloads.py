@@ -1,16 +1,17 @@
-"""What dependsim is timed on. It is always the whole of `simulate`, statistics included."""
+"""What dependsim is timed on."""
 
 from typing import Any
 
-from timing import Contender, Run
+from timing import Contender, Run, summarised
 
 import dependsim as ds
+from dependsim.analysis.planning import ask, plan
 
 WEIBULL, LOGNORMAL = ds.weibull(shape=1.5, scale=100), ds.lognormal(mu=1, sigma=0.5)
 
 
 def ours(model: ds.Model, measure: str, replications: int, **options: Any) -> Contender:
-    """The answer is the measure's value at the last time."""
+    """The whole of `simulate`, statistics included. The answer is that at the last time."""
     options = {"workers": 1, "exact": False, "progress": False} | options
 
     def run(seed: int) -> Run:
@@ -19,6 +20,17 @@ def ours(model: ds.Model, measure: str, replications: int, **options: Any) -> Co
         )
         row = result.estimates[-1]
         return Run(result.events or 0, row.estimate or 0, row.width / (2 * 1.96))
+
+    return run
+
+
+def sampled(model: ds.Model, measure: str, replications: int, time: float) -> Contender:
+    """The engine alone, for a model so large that building it would hide the cost of an event."""
+    (experiment,), _ = plan(ask(model, measures=measure, times=time))
+
+    def run(seed: int) -> Run:
+        values, events = experiment.sample(seed, 0, replications)
+        return summarised(events.sum(), values[:, 0].tolist())
 
     return run
 
@@ -50,4 +62,5 @@ def exponential_units(*, counted: bool) -> ds.Model:
             model.event(f"{up} fails", when=up == 1, after=life, then={up: 0})
             model.event(f"{up} is repaired", when=up == 0, after=repair, then={up: 1})
     model.measure("unavailability", ds.long_run(working < 2))
+    model.measure("mean_unavailability", ds.time_average(working < 2))
     return model
