@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: run test lint bench typing-tree
 
 run: .venv/product
-	$(BIN)/dependsim run availability --measure availability --out results/availability --overwrite
+	$(BIN)/dependsim run availability --measure availability -n 1000000 --out results/availability --overwrite
 
 test: .venv/test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -q
