@@ -55,6 +55,11 @@ def generated(source: str, function: str) -> Routine:
         return _loaded[source, function]
 
 
+def holds(source: str, function: str) -> bool:
+    """Whether `generated` would have nothing to compile."""
+    return (source, function) in _loaded or os.path.exists(_path(source, function))
+
+
 @cache
 def _surroundings() -> bytes:
     """Everything besides a routine's own source that its machine code depends on."""
@@ -67,11 +72,15 @@ def _surroundings() -> bytes:
     return b"".join([repr(facts).encode(), *(path.read_bytes() for path in sources)])
 
 
+def _path(source: str, function: str) -> Path:
+    digest = hashlib.sha256(_surroundings() + source.encode()).hexdigest()
+    return cache_folder() / f"{function}_{digest[:32]}.code"
+
+
 def _load(source: str, function: str) -> tuple[int, Any]:
     from dependsim.sim.compiled import objects
 
-    name = f"{function}_{hashlib.sha256(_surroundings() + source.encode()).hexdigest()[:32]}"
-    path = cache_folder() / f"{name}.code"
+    name = (path := _path(source, function)).stem
     with suppress(OSError):
         stored = path.read_bytes()
         if stored == _sealed(name, stored[:-32]) and (loaded := objects.load(stored[:-32])):

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import ctypes
 import math
+import threading
+import time
 from typing import Literal
 
 import numpy as np
@@ -22,7 +24,9 @@ from dependsim.sim.watchdog import Listener, UnfinishedError, Watchdog, at_event
 
 MAX_EVENTS = 100_000_000
 MOST_JOBS = 2**24
-MOST_UNROLLED_EVENTS, _MOST_UNROLLED_LINES = 16, 600  # beyond these, compiling takes too long
+MOST_UNROLLED_EVENTS = 16
+_QUICK_LINES, _MOST_LINES = 600, 2000  # numba's time grows about as the square of a kernel's lines
+_PATIENCE = 3e-5  # seconds on tables for each line squared: about twice what compiling will take
 _UNLIMITED = 2**62
 _CALLBACK = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 4, ctypes.c_double, ctypes.c_double)
 
@@ -30,13 +34,28 @@ Form = Literal["auto", "unrolled", "tabled"]
 
 
 class CompiledEngine:
-    """Runs a system in machine code. Any number of threads may call `run` at once."""
+    """Runs a system in machine code. Any number of threads may call `run` at once.
+
+    A small program gets a kernel of its own. One that would be slow to compile starts on tables,
+    and gets its own once it has run long enough to repay that. Both give the very same rows.
+    """
+
+    _deferred: Unrolled | None = None
 
     def __init__(self, system: System, observation: Observation, form: Form = "auto") -> None:
         self.system, self.observation = system, observation
-        self.program = Program(system, observation)
-        self.kernel = _kernel(self.program, form)
-        self.routine = self.kernel.routine()
+        self.program = program = Program(system, observation)
+        self._seconds, self._lock = 0.0, threading.Lock()
+        is_small = form == "auto" and len(program.clocks) <= MOST_UNROLLED_EVENTS
+        own = Unrolled(program) if is_small or form == "unrolled" else None
+        if own and is_small and own.size > _QUICK_LINES and not own.is_compiled():
+            self._deferred = own if own.size <= _MOST_LINES else None
+            own = None
+        self._use(own or Tabulated(program))
+
+    def _use(self, kernel: Unrolled | Tabulated) -> None:
+        kernel.routine()  # other threads go on with the old one while this compiles
+        self.kernel = kernel
         self._idle = [_Workspace(self)]
 
     def run(
@@ -47,8 +66,9 @@ class CompiledEngine:
         stop: Stop | None = None,
         listener: Listener | None = None,
     ) -> Batch:
+        idle, start = self._idle, time.perf_counter()
         try:
-            workspace = self._idle.pop()
+            workspace = idle.pop()
         except IndexError:
             workspace = _Workspace(self)
         try:
@@ -58,37 +78,38 @@ class CompiledEngine:
                 values, events = workspace.run(
                     seed, first - skipped, count + skipped, stop, listener
                 )
-            return Batch(values[skipped:], events[skipped:])
         finally:
-            self._idle.append(workspace)
+            idle.append(workspace)
+        if self._deferred:
+            self._note_time(time.perf_counter() - start)
+        return Batch(values[skipped:], events[skipped:])
 
-
-def _kernel(program: Program, form: Form) -> Unrolled | Tabulated:
-    if form == "unrolled" or (form == "auto" and len(program.clocks) <= MOST_UNROLLED_EVENTS):
-        unrolled = Unrolled(program)
-        if form == "unrolled" or unrolled.size <= _MOST_UNROLLED_LINES:
-            return unrolled
-    return Tabulated(program)
+    def _note_time(self, seconds: float) -> None:
+        with self._lock:
+            self._seconds += seconds
+            if not (own := self._deferred) or self._seconds < _PATIENCE * own.size**2:
+                return
+            self._deferred = None
+        self._use(own)
 
 
 class _Workspace:
     """The memory that one running kernel reads and writes."""
 
     def __init__(self, engine: CompiledEngine) -> None:
-        self._program, self._routine = engine.program, engine.routine
-        program, observation = engine.program, engine.observation
+        program, observation, kernel = engine.program, engine.observation, engine.kernel
+        self._program, self._kernel, self._routine = program, kernel, kernel.routine()
         self._memory = memory = Memory()
         self._frame = frame = memory.array(layout.FRAME_WORDS)
         self._callback = _CALLBACK(self._notified)
         self._seed: int | None = None
         self._streams = self._stream_records()
         self._stations = self._station_records()
-        self._kernel = engine.kernel
-        frame[layout.TABLES] = engine.kernel.tables(memory)
+        frame[layout.TABLES] = kernel.tables(memory)
         frame[layout.RUN] = observation.run
         frame[layout.STREAMS] = address(self._streams)
         frame[layout.STREAM_COUNT] = len(program.streams)
-        frame[layout.CONSTANTS] = memory.floats(engine.kernel.constants)
+        frame[layout.CONSTANTS] = memory.floats(kernel.constants)
         frame[layout.INITIAL] = memory.floats(list(program.initial.values()))
         frame[layout.TIMES] = memory.floats([*observation.times, -math.inf])
         frame[layout.WIDTH] = observation.width

@@ -41,6 +41,9 @@ class Unrolled:
     def routine(self) -> cache.Routine:
         return cache.generated(self.source, "kernel")
 
+    def is_compiled(self) -> bool:
+        return cache.holds(self.source, "kernel")
+
     def tables(self, memory: Memory) -> int:
         return memory.words([self._clockwork.tables(memory), *self._recording.tables(memory)])
 

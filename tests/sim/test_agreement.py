@@ -8,7 +8,9 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import dependsim as ds
+from dependsim.sim.compiled import engine as compiled
 from dependsim.sim.compiled.engine import CompiledEngine
+from dependsim.sim.compiled.unrolled import Unrolled
 from dependsim.sim.measures import JOB_PROBES, Measure
 from dependsim.sim.observation import Observation, Regeneration
 from dependsim.sim.reference.engine import SimPyEngine
@@ -89,6 +91,9 @@ def assert_agreement(system, observation, form):
     np.testing.assert_allclose(log[:, 0], expected_log[:, 0], rtol=1e-12)
     np.testing.assert_allclose(batch.values, expected.values, rtol=1e-11, atol=1e-11)
     assert batch.events.tolist() == expected.events.tolist()
+    if form == "unrolled":  # a run may change from one kernel to the other at any row
+        own, tabled = (CompiledEngine(system, observation, f) for f in (form, "tabled"))
+        assert np.array_equal(own.run(3, 0, 200).values, tabled.run(3, 0, 200).values)
 
 
 def check_transient(rng, form, most_events):
@@ -162,3 +167,18 @@ def test_crowded_and_sparse_times_give_what_simpy_gives(points):
     engine = CompiledEngine(system, observation, "unrolled")
     singly = [engine.run(1, row, 1).values[0] for row in range(20)]
     assert np.array_equal(singly, engine.run(1, 0, 20).values)
+
+
+@pytest.mark.unrolled
+def test_a_long_run_moves_from_tables_to_a_kernel_of_its_own(monkeypatch):
+    monkeypatch.setattr(compiled, "_QUICK_LINES", 0)
+    monkeypatch.setattr(Unrolled, "is_compiled", lambda _: False)
+    system = ds.load("availability").bind()
+    probes = system.measures["mean_availability"], system.measures["availability"]
+    engine = CompiledEngine(system, Observation(probes, (10.0, 5000.0)))
+    before = engine.run(1, 0, 100).values
+    assert not isinstance(engine.kernel, Unrolled)
+    monkeypatch.setattr(compiled, "_PATIENCE", 0)
+    engine.run(1, 0, 1)
+    assert isinstance(engine.kernel, Unrolled)
+    assert np.array_equal(engine.run(1, 0, 100).values, before)
