@@ -12,6 +12,8 @@ from collections.abc import Iterable, Sequence
 from itertools import starmap
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from dependsim.analysis.keywords import keywords_for
+
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
@@ -84,6 +86,10 @@ class Presentable:
         return as_csv([header, *([record.get(name) for name in header] for record in records)])
 
     def __repr__(self) -> str:
+        return "\n".join(filter(None, [self.printed(), keywords_for(" ".join(self.notes))]))
+
+    def printed(self) -> str:
+        """What the command prints. Python adds its keywords for the flags that the notes name."""
         blocks = [self.title, *map(render, self.displays())]
         if self.notes:
             blocks.append("\n".join(f"Note: {note}." for note in self.notes))
@@ -98,7 +104,8 @@ class Presentable:
             body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in display.rows)
             caption = tagged("caption", [display.caption] if display.caption else [])
             parts.append(f"<table>{caption}<tr>{tagged('th', display.header)}</tr>{body}</table>")
-        return "".join(parts) + tagged("p", [f"Note: {note}." for note in self.notes])
+        notes = [*(f"Note: {note}." for note in self.notes), keywords_for(" ".join(self.notes))]
+        return "".join(parts) + tagged("p", list(filter(None, notes)))
 
 
 def render(display: Display) -> str:

@@ -64,7 +64,7 @@ class Diagram(Description):
     def records(self) -> list[dict[str, Any]]:
         return [{"diagram": self.text}]
 
-    def __repr__(self) -> str:
+    def printed(self) -> str:
         return self.text
 
     def _repr_html_(self) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 from dependsim.analysis.fitting.fitting import as_names, opened
 from dependsim.analysis.fitting.schedules import Schedule, make_schedule
 from dependsim.analysis.fitting.timers import Stakes
+from dependsim.analysis.keywords import explaining_flags
 from dependsim.analysis.options import checked_fraction, checked_seed
 from dependsim.scenarios import rejuvenation
 from dependsim.sim.errors import DependsimError, listed
@@ -16,6 +17,7 @@ _TIMES = ("aging_time", "repair_time", "rejuvenation_time")
 _COSTS = ("repair_cost", "rejuvenation_cost")
 
 
+@explaining_flags()
 def schedule(
     data: Any,
     *,

@@ -21,6 +21,7 @@ from dependsim.analysis.fitting.reading.lifetimes import read_lifetimes
 from dependsim.analysis.fitting.reading.logs import read_log
 from dependsim.analysis.fitting.reading.table import Table, is_file, read_table
 from dependsim.analysis.fitting.results import FleetResult, GrowthResult, LifetimesResult
+from dependsim.analysis.keywords import explaining_flags
 from dependsim.analysis.options import checked_fraction
 from dependsim.sim.errors import DependsimError, listed, naming, unknown
 
@@ -33,6 +34,7 @@ _ONLY_FOR = {
 }
 
 
+@explaining_flags()
 def fit(
     data: Any,
     kind: str | None = None,

@@ -118,8 +118,8 @@ class FitResult(FromData):
         fits = {"fits": [fit.to_dict() for fit in self.fits], "refused": dict(self.refused)}
         return {"kind": self.kind} | super().details() | fits
 
-    def __repr__(self) -> str:
-        return re.sub("─{120,}", "─" * 100, super().__repr__())  # a command can fill many lines
+    def printed(self) -> str:
+        return re.sub("─{120,}", "─" * 100, super().printed())  # a command can fill many lines
 
     def _ranking(self, heading: str, **columns: Sequence[str]) -> Display:
         rows = [

@@ -12,6 +12,7 @@ from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 
+from dependsim.analysis.keywords import explaining_flags
 from dependsim.sim.distributions.base import Array
 from dependsim.sim.errors import DependsimError
 
@@ -64,6 +65,7 @@ def takes_fits(simulate: _F) -> _F:
     """Let `simulate` take fitted parameters, and spend its `draws` on their uncertainty."""
 
     @functools.wraps(simulate)
+    @explaining_flags()
     def either(model: Any, *, draws: int | None = None, **options: Any) -> Any:
         if uncertain_among(options.get("parameters")):
             from dependsim.analysis.fitting.propagation import propagate

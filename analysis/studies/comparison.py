@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Unpack, cast
 
+from dependsim.analysis.keywords import explaining_flags
 from dependsim.analysis.presentation import Display, show_to_width
 from dependsim.analysis.result import Interrupted
 from dependsim.analysis.running.runner import Runner, Running
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@explaining_flags()
 def compare(
     model: Model,
     *,

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 from dependsim.analysis.intervals.advice import rows_are
+from dependsim.analysis.keywords import explaining_flags
 from dependsim.analysis.options import checked_seed
 from dependsim.analysis.result import Interrupted
 from dependsim.analysis.running.runner import Runner, Running
@@ -35,6 +36,7 @@ _SOLVED = "the model could be solved, so nothing was simulated; --method simulat
 _DISCRETE = ("geometric", "discrete_weibull", "negative_binomial")
 
 
+@explaining_flags()
 def optimize(
     model: Model,
     *,

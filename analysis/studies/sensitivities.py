@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields, replace
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, Unpack
 
+from dependsim.analysis.keywords import explaining_flags
 from dependsim.analysis.options import checked_fraction
 from dependsim.analysis.presentation import Display, show_to_width
 from dependsim.analysis.result import Estimate, Interrupted
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _BASELINE = "the baseline"
 
 
+@explaining_flags()
 def sensitivity(
     model: Model,
     *,

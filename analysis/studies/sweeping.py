@@ -9,6 +9,7 @@ from itertools import product
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Unpack
 
+from dependsim.analysis.keywords import explaining_flags
 from dependsim.analysis.options import checked_fraction, optional_count
 from dependsim.analysis.planning import Question
 from dependsim.analysis.presentation import Display
@@ -36,6 +37,7 @@ _MOST_NOTES, _MOST_NAMED = 10, 3
 _GRAVE = ("left out", "do not trust")  # such notes are never cut
 
 
+@explaining_flags()
 def sweep(
     model: Model,
     *,

@@ -108,7 +108,7 @@ def _shown(
     except Interrupted as interruption:
         result, status = interruption.result, _INTERRUPTED
     with suppress(BrokenPipeError):  # as under `| head`; the files are still wanted
-        click.echo(result.to_json() if as_json else str(result))
+        click.echo(result.to_json() if as_json else result.printed())
     return result, status
 
 
