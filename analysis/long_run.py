@@ -10,8 +10,10 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from dependsim.analysis.cautions import lacks_moment, lost_delays
 from dependsim.analysis.experiment import Experiment, Form, Forms, Quantity
-from dependsim.analysis.warm_up import PILOT_SEED, WarmUp, total_of
+from dependsim.analysis.settling import settling_time, total_of
+from dependsim.analysis.warm_up import PILOT_SEED, WarmUp
 from dependsim.sim import trees
 from dependsim.sim.compiled.engine import CompiledEngine
 from dependsim.sim.lingering import longest_stay
@@ -23,7 +25,8 @@ from dependsim.sim.system import System
 from dependsim.sim.watchdog import UnfinishedError
 
 _PILOT_CYCLES, _PILOT_EVENTS = 128, 20_000
-_LONGEST_STAY = 100  # in mean cycles
+_UNEVEN, _MORE_CYCLES = 16, 4096
+_LONGEST_STAY, _LONGEST_SETTLING = 100, 700  # in mean cycles
 _BATCH_LENGTH = 4  # in warm-up periods
 _LENGTH = accumulated(1)
 
@@ -66,6 +69,15 @@ def _why_no_steady_state(part: System, name: str) -> str | None:
     for event in part.events:
         if event.after.mean == math.inf:
             return f"event {event.name!r} has a delay of infinite mean, {event.after}"
+    waits = ("total_response_time", "in_system")
+    timed = {m.sources[0] for m in part.measures[name].walk() if m.kind in waits}
+    for jobs in part.jobs:
+        queues = trees.is_constant(jobs.servers) and jobs.servers.value == 1
+        is_unlimited = trees.is_constant(jobs.capacity) and jobs.capacity.value == math.inf
+        # By the Pollaczek-Khinchine formula, the mean wait for one server grows with the variance.
+        order = 2 if queues and is_unlimited else 1
+        if jobs.name in timed and not jobs.destroyed_by and lacks_moment(jobs.service, order):
+            return f"the mean wait is infinite, since {jobs.name!r} has the service {jobs.service}"
     return None
 
 
@@ -95,13 +107,21 @@ def _cycles(
 
     quantities = _quantities(system, names, forms, form, per_length=True)
     try:
-        pilot = CompiledEngine(system, observation, "tabled").run(PILOT_SEED, 0, _PILOT_CYCLES)
+        piloting = CompiledEngine(system, observation, "tabled")
+        pilot = piloting.run(PILOT_SEED, 0, _PILOT_CYCLES)
+        # At full load every cycle of a queue ends, but their mean length is infinite.
+        if pilot.events.max() > _UNEVEN * pilot.events.mean():
+            pilot = piloting.run(PILOT_SEED, 0, _MORE_CYCLES)
     except UnfinishedError:
         return None
-    if longest_stay(part) > _LONGEST_STAY * pilot.values[:, observation.columns[_LENGTH]].mean():
+    cycle = float(pilot.values[:, observation.columns[_LENGTH]].mean())
+    if longest_stay(part) > _LONGEST_STAY * cycle:
+        return None
+    if settling_time(system, names, _LONGEST_SETTLING * cycle) > _LONGEST_SETTLING * cycle:
         return None
     observation = replace(observation, max_events=max_events)
-    return Experiment(system, observation, engine, "regenerative", forms.all(), quantities)
+    notes = tuple(lost_delays(system, names, cycle))
+    return Experiment(system, observation, engine, "regenerative", forms.all(), quantities, notes)
 
 
 def _batches(
@@ -124,7 +144,8 @@ def _batches(
         f"long-run measures come from independent batches of length {length:.6g}, each after a "
         f"warm-up of {warm_up:.6g} to {2 * warm_up:.6g}"
     )
-    return Experiment(system, observation, engine, "batch means", forms.all(), quantities, (note,))
+    notes = (note, *lost_delays(system, names, warm_up + length))
+    return Experiment(system, observation, engine, "batch means", forms.all(), quantities, notes)
 
 
 def _probes(system: System, names: Sequence[str]) -> tuple[Measure, ...]:

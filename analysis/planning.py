@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from dependsim.analysis.cautions import endless_passages, lost_delays
 from dependsim.analysis.experiment import Experiment, Forms, Quantity
 from dependsim.sim.engines import choose_engine
 from dependsim.sim.errors import ModelError, NoAnswerError, listed, unknown
@@ -116,4 +117,10 @@ def _replications(
             above = column(top, point)
             under = column(below[0], point) if below else None
             quantities.append(Quantity(name, time, statistic, above, bounds, under, level, certain))
-    return Experiment(system, observation, engine, "replications", forms.all(), tuple(quantities))
+    horizon = max(question.times, default=0.0)
+    if any(probe.span == "passage" for probe in probes):
+        horizon = max(horizon, usual_times(system)[-1])
+    notes = (*endless_passages(system, names), *lost_delays(system, names, horizon))
+    return Experiment(
+        system, observation, engine, "replications", forms.all(), tuple(quantities), notes
+    )

@@ -15,28 +15,32 @@ from statistics import NormalDist
 
 import numpy as np
 
+from dependsim.analysis.settling import settling_time, total_of
+from dependsim.sim.errors import listed
 from dependsim.sim.lingering import longest_stay
 from dependsim.sim.measures import Measure
 from dependsim.sim.observation import Batch, Observation
-from dependsim.sim.structure import Irreversibility, rate_setters, relevant_part
+from dependsim.sim.structure import (
+    Irreversibility,
+    distant_thresholds,
+    rate_setters,
+    relevant_part,
+)
 from dependsim.sim.system import System
 
 PILOT_SEED = -1  # users' seeds are never negative
 _REPLICATIONS = 32
 _FIRST_WINDOW = 2  # in mean delays of the slowest clock that matters
+_LEAST_PERIOD = 4  # in first windows
 _AGREEING, _MOST_WINDOWS = 3, 24
 _T_LIMIT = 4.5  # a settled series passes this once in ten thousand windows
 _MOST_DRIVERS = 32
 _MARGIN = 8  # a bias of 5% that fades exponentially is 4e-11 after eight times as long
 _NEEDLESS_DOUBLING = 0.1  # its chance; all it costs is longer batches
+_DRIFT, _DRIFT_T = 0.25, 3.5  # a gap that is this share of the mean, and this many errors
 _MOST_DOUBLINGS, _MOST_REPLICATIONS = 6, 4096
 _ENOUGH_EVENTS, _MOST_EVENTS = 1_000_000, 40_000_000
 _SIMPY_SHARE = 50
-
-
-def total_of(mean: Measure) -> Measure:
-    """The running total of which a `long_run` or `rate` measure is the growth per unit time."""
-    return mean.operands[0] if mean.kind == "rate" else Measure("accumulated", mean.nodes)
 
 
 class WarmUp:
@@ -48,13 +52,16 @@ class WarmUp:
         self._needs: dict[str, list[Measure]] = {}
         self._departures: dict[Measure, str] = {}
         slow = [delay for name in names for delay in self._study(name)]
-        self._start: float = _FIRST_WINDOW * max(slow or self._mean_delays(system), default=1.0)
+        start = _FIRST_WINDOW * max(slow or self._mean_delays(system), default=1.0)
+        self._start: float = settling_time(system, names, _LEAST_PERIOD * start) / _LEAST_PERIOD
         self._probes = tuple(dict.fromkeys(p for name in names for p in self._needs[name]))
         self.period, self.refusals = self._start, dict[str, str]()
         if self._is_affordable():
             self._settle(names)
         else:
-            reason = (
+            lasting = listed(dict.fromkeys(self._departures.values()))
+            reason = f"{lasting} can change for good, and " if self._departures else ""
+            reason += (
                 f"the model takes at least {self._start:.3g} to settle, which is too many events. "
                 "Try solve, or time_average over a horizon of your choice"
             )
@@ -68,6 +75,8 @@ class WarmUp:
         drivers = dict.fromkeys(node for event in part.events for node in rate_setters(event))
         self._needs[name] = [total_of(m) for m in measure.walk() if m.kind in ("long_run", "rate")]
         self._needs[name] += [Measure("accumulated", (n,)) for n in list(drivers)[:_MOST_DRIVERS]]
+        distant = distant_thresholds(part, [measure])[:_MOST_DRIVERS]
+        self._needs[name] += [Measure("accumulated", (node,)) for node in distant]
         for variable, left in list(departures.items())[:_MOST_DRIVERS]:
             self._needs[name].append(Measure("accumulated", (left,)))
             self._departures[self._needs[name][-1]] = variable
@@ -131,17 +140,23 @@ class WarmUp:
                 self.period = max(self.period, float(times[first + 2]))
         settled = {p for name in names if name not in self.refusals for p in self._needs[name]}
         pace = int(events.sum()) * self._share / (_REPLICATIONS * times[-1])
+        drifting: set[Measure] = set()
         for _ in range(_MOST_DOUBLINGS if settled else 0):
-            if not self._start_shows(settled, pace):
+            if pace * 2 * self.period * _REPLICATIONS > _MOST_EVENTS:
                 break
+            shows, drifting = self._start_shows(settled, pace)
+            if not shows:
+                return
             self.period *= 2
+        # Growth that keeps slowing, as of a queue at full load, can pass for noise in the windows.
+        for name in names:
+            if moving := [probe for probe in self._needs[name] if probe in drifting]:
+                self.refusals.setdefault(name, self._reason(moving[0], False, self.period))
 
-    def _start_shows(self, probes: set[Measure], pace: float) -> bool:
-        """Whether the means early in the period differ from those after it."""
+    def _start_shows(self, probes: set[Measure], pace: float) -> tuple[bool, set[Measure]]:
+        """Whether the means early in the period differ from those after it, and which do by far."""
         times = self.period * np.array([1 / _MARGIN, 2 / _MARGIN, 1, 2])
         length = max(pace * times[-1], 1.0)
-        if length * _REPLICATIONS > _MOST_EVENTS:
-            return False
         count = int(np.clip(2 * _ENOUGH_EVENTS / length, _REPLICATIONS, _MOST_REPLICATIONS))
         # A fixed cycle is never forgotten, and the batches' random starts deal with that.
         totals = self._pilot(times.tolist(), count, jitter=times[0]).values
@@ -149,10 +164,11 @@ class WarmUp:
         means = np.diff(totals.reshape(count, -1, len(times))[:, places]) / np.diff(times)
         gaps = means[..., 0] - means[..., -1]
         limit = NormalDist().inv_cdf(1 - _NEEDLESS_DOUBLING / (2 * len(places)))
-        noise = limit * gaps.std(axis=0, ddof=1) / math.sqrt(count)
-        return bool(
-            (abs(gaps.mean(axis=0)) > noise + 1e-9 * abs(means[..., -1].mean(axis=0))).any()
-        )
+        gap, size = abs(gaps.mean(axis=0)), abs(means[..., -1].mean(axis=0))
+        error = gaps.std(axis=0, ddof=1) / math.sqrt(count)
+        far = gap > np.maximum(_DRIFT_T * error, _DRIFT * size)
+        drifting = {self._probes[place] for place in np.compress(far, places)}
+        return bool((gap > limit * error + 1e-9 * size).any()), drifting
 
     def _first_settled(self, probe: Measure, means: np.ndarray) -> int:
         """The first window from which all agree with the last; past the end if none can tell."""

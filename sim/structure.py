@@ -99,6 +99,30 @@ def rate_setters(event: Event) -> list[Node]:
     return [node for node in nodes if trees.reads(node) and not trees.uses(node, "now", "drawn")]
 
 
+def distant_thresholds(system: System, measures: Iterable[Measure]) -> list[Node]:
+    """Variables that may take many steps to reach a number which they are compared with.
+
+    Each is capped at the outermost of those numbers, so it settles once nothing more can change.
+    """
+    nodes = [node for top in measures for part in top.walk() for node in part.nodes]
+    nodes += [node for event in system.events for node in (event.when, *rate_setters(event))]
+    nodes += [v for e in system.events for b in e.branches for _, v in b.assignments]
+    nodes += [jobs.when for jobs in system.jobs]
+    marks: dict[str, list[float]] = defaultdict(list)
+    for node in (part for whole in nodes for part in trees.walk(_folded(whole))):
+        if node.op in (*trees.COMPARISONS, "min", "max"):
+            for one, other in (node.args[:2], node.args[1::-1]):
+                if one.op == "variable" and trees.is_constant(other) and math.isfinite(other.value):
+                    marks[one.value].append(other.value)
+    ranges, capped = variable_ranges(system), []
+    for name in (name for name in system.variables if name in marks):
+        low, high = (end(system.variables[name], *marks[name]) for end in (min, max))
+        if high - low >= _MOST_VALUES or (high > low and not ranges[name].whole):
+            above = trees.apply("max", trees.variable(name), trees.number(low))
+            capped.append(trees.apply("min", above, trees.number(high)))
+    return capped
+
+
 class Irreversibility:
     """Changes that a system can never undo, judged one variable at a time.
 

@@ -82,6 +82,14 @@ def smallness(evidence: float) -> float:
     return 20 / max(evidence, 20)
 
 
+def doubt(evidence: float, n: int) -> float:
+    """The share of the reach for no failure at all that is kept when there are one or two.
+
+    They may happen to be tiny, and then say nothing of how large the next one is.
+    """
+    return min(max((3 - evidence) / 2, 0.0), 1.0) ** 4 if evidence <= n / 5 else 0.0
+
+
 def margin(shape: Shape, side: int, reach: float, tail: float) -> float:
     """From the mean to its limit above (`side` 1) or below (−1), the extra value `reach` away."""
     n, unit = shape.n, math.hypot(shape.deviation, reach)

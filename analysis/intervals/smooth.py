@@ -6,7 +6,14 @@ import math
 
 from dependsim.analysis.experiment import Quantity
 from dependsim.analysis.intervals.classical import Limits
-from dependsim.analysis.intervals.guarded import Shape, crossing, hidden_tail, margin, smallness
+from dependsim.analysis.intervals.guarded import (
+    Shape,
+    crossing,
+    doubt,
+    hidden_tail,
+    margin,
+    smallness,
+)
 from dependsim.analysis.intervals.unseen import (
     BURST,
     counts_events,
@@ -44,13 +51,20 @@ class Mean:
         run, quantity = self._experiment, self._quantity
         room = max(side * (quantity.range[side > 0] - self.value), 0.0)
         if not self.evidence:
-            if room < math.inf:
-                return room
-            return max(unseen_size(run, quantity, row_length(run, quantity)), abs(self.value))
+            return self._unseen(room)
         reach = self.shape.reach(side, self._evidence[side])
         if reach > BURST and self.shape.size <= 1 and counts_events(run, quantity):
             reach = BURST
+        share = doubt(self._evidence[side], self.shape.n)
+        if share and (room < math.inf or row_length(run, quantity)):
+            reach = max(reach, share * self._unseen(room))
         return min(reach, room)
+
+    def _unseen(self, room: float) -> float:
+        run, quantity = self._experiment, self._quantity
+        if room < math.inf:
+            return room
+        return max(unseen_size(run, quantity, row_length(run, quantity)), abs(self.value))
 
     def limits(self, tail: float) -> Limits:
         below, above = (margin(self.shape, side, self.reach(side), tail) for side in (-1, 1))
@@ -146,6 +160,8 @@ class Ratio:
         odds, side = over.mean / under.mean, way * sign
         evidence = self.evidence if self._signed else self._evidence[top]
         unseen = 0.0 if self._evidence[top] else self._unseen(top)
+        share = doubt(evidence, over.n) if self._evidence[top] and not self._signed else 0.0
+        least = share and share * self._unseen(top)
         # a − r·b is at most a, so a rare b must not widen the limit that a sets.
         most = math.inf if self._signed else over.mean + max(over.reach(1, evidence), over.size)
         # The spread of b can mask the skew of a, and with it the sign of a tail that was not seen.
@@ -159,7 +175,7 @@ class Ratio:
             reach = max(shape.reach(side, evidence), shape.size * (side * shape.skewness > 2))
             if not self._signed:
                 reach = max(reach, min(hidden, shape.longest_reach(evidence)))
-            return margin(shape, side, unseen or min(reach, most + gap), tail) - gap
+            return margin(shape, side, unseen or max(min(reach, most + gap), least), tail) - gap
 
         if not self._combination(*(1, -odds)[::top]).deviation > 1e-7 * over.deviation:
             unseen = unseen or abs(over.mean)  # every row had the same ratio
