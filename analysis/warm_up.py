@@ -62,8 +62,8 @@ class WarmUp:
             lasting = listed(dict.fromkeys(self._departures.values()))
             reason = f"{lasting} can change for good, and " if self._departures else ""
             reason += (
-                f"the model takes at least {self._start:.3g} to settle, which is too many events. "
-                "Try solve, or time_average over a horizon of your choice"
+                f"the model has not settled by time {self._start:.3g}, and takes too many events "
+                "to settle. Try solve, or time_average over a horizon of your choice"
             )
             self.refusals = dict.fromkeys(names, reason)
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from dependsim.sim import trees
 from dependsim.sim.events import Event
 from dependsim.sim.measures import Measure
-from dependsim.sim.ranges import Range, range_of, variable_ranges
+from dependsim.sim.ranges import Range, comparisons, range_of, variable_ranges
 from dependsim.sim.system import System
 from dependsim.sim.trees import Node
 
@@ -78,6 +78,7 @@ def _without_the_impossible(system: System) -> System:
             for event in system.events
             if not (event.after.is_never or any(map(_is_zero, event.clock_nodes)))
         )
+        events = events if system.processes else _with_values_in_reach(events, system.variables)
         system = replace(system, events=events)
         changing = {
             name
@@ -91,6 +92,23 @@ def _without_the_impossible(system: System) -> System:
             return system
         constant = {n: trees.number(x) for n, x in system.variables.items() if n not in changing}
         system = system.map_nodes(lambda node: _folded(trees.substitute(node, constant)))  # noqa: B023
+
+
+def _with_values_in_reach(
+    events: tuple[Event, ...], initial: Mapping[str, float]
+) -> tuple[Event, ...]:
+    """The events, but for those that wait for a value which their variable is never given."""
+    given = {name: {value} for name, value in initial.items()}
+    for name, node in (pair for e in events for b in e.branches for pair in b.assignments):
+        if name in given and trees.is_constant(node):
+            given[name].add(node.value)
+        else:
+            given.pop(name, None)
+
+    def can_run(event: Event) -> bool:
+        return all(x in given.get(n, {x}) for n, op, x in comparisons(event.when) if op == "eq")
+
+    return tuple(filter(can_run, events))
 
 
 def rate_setters(event: Event) -> list[Node]:

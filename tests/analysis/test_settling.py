@@ -125,3 +125,9 @@ def test_wear_that_has_yet_to_reach_its_threshold_is_no_steady_state(monkeypatch
     model.measure("worn", ds.long_run(wear > threshold))
     with pytest.raises(ds.NoAnswerError, match=r"wear.*still changing"):
         run(model)
+
+
+def test_software_that_never_fails_does_not_keep_improving():
+    parameters = {"software_life": "never"}
+    row = run(ds.load("availability"), parameters=parameters, measures="long_run_availability")
+    assert row.low < 100 / 101 < row.high
