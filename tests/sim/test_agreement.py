@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import dependsim as ds
 from dependsim.sim.compiled import engine as compiled
+from dependsim.sim.compiled import memory
 from dependsim.sim.compiled.engine import CompiledEngine
 from dependsim.sim.compiled.unrolled import Unrolled
 from dependsim.sim.measures import JOB_PROBES, Measure
@@ -27,6 +28,17 @@ DELAYS = [
     ds.fixed(2),
     ds.mixture(weights=[0.3, 0.6, 0.1], distributions=[0, 1, ds.never]),
 ]
+
+
+@pytest.fixture(autouse=True)
+def _no_write_out_of_bounds(monkeypatch):
+    """Kernels use bare pointers, so numba cannot check them. Each array has margins of zeros."""
+    arrays, allocate = [], memory.allocate
+    monkeypatch.setattr(memory, "allocate", lambda *a: arrays.append(allocate(*a)) or arrays[-1])
+    yield
+    for array in arrays:
+        array, room = array.view(np.int64), array.base.view(np.int64)
+        assert np.count_nonzero(room) == np.count_nonzero(array)
 
 
 def random_model(rng, most_events):
