@@ -276,8 +276,10 @@ class _Reader:
         self.sizes.check([*arguments, *named.values()])
         try:
             return self.functions[name](*arguments, **named)
-        except ModelError:
-            if any(_touch(a, b) for a, b in pairwise(call.args)):
+        except ModelError as error:
+            # weibull(2,100) is two arguments without their names, but fixed(0,5) is one number.
+            unnamed = "name each argument" in str(error) and not named and name != "fixed"
+            if not unnamed and any(_touch(a, b) for a, b in pairwise(call.args)):
                 raise _unreadable(self.text, _COMMA) from None
             raise
 

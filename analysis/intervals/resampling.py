@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -14,6 +15,7 @@ from dependsim.analysis.tally.records import Groups
 from dependsim.sim.distributions.base import Array
 
 RESAMPLES = 1999
+_QUIET = threading.Lock()  # the warning filters belong to the process, so threads take turns
 _SEED = 0  # a fixed one, so that the same rows always give the same interval
 
 
@@ -58,7 +60,7 @@ def bootstrap(groups: Groups, statistic: str, tail: float) -> Limits:
         times = np.bincount(places.ravel(), minlength=count * len(rows)).reshape(-1, count)
         return value(np.einsum("ij,kj->ik", times, totals.T.copy())).reshape(chosen.shape[:-1])
 
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
+    with _QUIET, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # of samples with no spread, which are dealt with below
         found = stats.bootstrap(
             (np.arange(count),),

@@ -146,7 +146,6 @@ class SplittingEngine(CompiledEngine):
         self.program = _Program(self.system, self.observation)
         self.program.streams.append((_CHANCES, streams.UNIFORM))
         self.kernel = _Tables(self.program, contexts)
-        self.routine = self.kernel.routine()
         self._idle = [_Workspace(self)]
 
 
