@@ -107,7 +107,8 @@ def growth() -> None:
     judge("time with 100 time points", grid / short, most=1.3)
 
 
-PARTS = hand_written, jobs, other_simulators, threads, components, growth
+# cimba fails if it is imported after numba has compiled anything, so the peers come first.
+PARTS = other_simulators, hand_written, jobs, threads, components, growth
 
 if __name__ == "__main__":
     for part in PARTS:

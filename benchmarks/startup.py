@@ -50,7 +50,7 @@ def main() -> None:
             },
         }
         seconds: dict[str, list[float]] = {name: [] for name in commands}
-        for _ in range(min(ROUNDS, 5)):
+        for _ in range(ROUNDS):
             for name, command in commands.items():
                 start = time.perf_counter()
                 command()
