@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 
 from dependsim.sim.compiled.layout import CURSOR, END, POWERS, REFILL, STREAM_WORDS
 
-OPTIONS = {"error_model": "numpy", "_nrt": False}
+OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}  # rewrites serve arrays
 SIGNATURE = types.float64(types.int64, types.int64, types.int64, types.int64)
 
 _F = TypeVar("_F", bound=Callable[..., Any])
