@@ -147,14 +147,16 @@ def shift_right(builder: Any, bits: Any, places: Any) -> Any:
     return builder.lshr(bits, places)
 
 
-@operation(_INT, _INT, _INT)
-def splitmix(builder: Any, key: Any, index: Any) -> Any:
+def emit_splitmix(builder: Any, key: Any, index: Any) -> Any:
     """Output number `index`, from 0, of Steele, Lea and Flood's SplitMix64 seeded with `key`."""
     steps = builder.add(index, _WORD(1))
     bits = builder.add(key, builder.mul(steps, _WORD(0x9E3779B97F4A7C15)))
     for places, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
         bits = builder.mul(builder.xor(bits, builder.lshr(bits, _WORD(places))), _WORD(factor))
     return bits
+
+
+splitmix = operation(_INT, _INT, _INT)(emit_splitmix)
 
 
 @inlined

@@ -40,13 +40,10 @@ def copy_state(v: Vectors, source: Any, target: Any) -> Any:
 @vector_operation(native.WORDS, native.WORDS, _INT, _INT, _INT)
 def seed(v: Vectors, state: Any, first_key: Any, second_key: Any, replication: Any) -> Any:
     """Each key seeds Steele, Lea and Flood's SplitMix64, and a replication takes the next eight."""
-    numbers = WORD_VECTOR(list(range(1, LANES + 1)))
-    start = v.builder.mul(replication, replication.type(LANES * 0x9E3779B97F4A7C15 % 2**64))
+    first = v.builder.mul(replication, replication.type(LANES))
+    indices = v.add(first, WORD_VECTOR(list(range(LANES))))
     for half, key in zip(_halves(v, state), (first_key, second_key), strict=True):
-        bits = v.add(v.builder.add(key, start), v.mul(numbers, 0x9E3779B97F4A7C15))
-        for places, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-            bits = v.mul(v.xor(bits, v.lshr(bits, places)), factor)
-        v.builder.store(bits, half, align=8)
+        v.builder.store(native.emit_splitmix(v, key, indices), half, align=8)
     return state
 
 
